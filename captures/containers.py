@@ -1,0 +1,51 @@
+"""Telling containers apart by their content, and reading any of them as payloads."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from captures import hextext, network, pcap, pcapng, recordings
+from captures.batch import Batch, Flow
+from captures.diagnoses import Diagnoses
+from captures.source import HEAD, Source
+
+PLAIN = Flow("file")
+PLAIN_CHUNK = 1 << 21  # a plain file has no headers, so fewer bytes hold as many records
+
+
+@dataclass(frozen=True)
+class Container:
+    name: str
+    recognises: Callable[[bytes], bool]
+    read: Callable[[Source, Diagnoses], Iterator[Batch]]
+    holds_asterix: bool = False  # whatever is in it is meant to be ASTERIX
+
+
+def _read_plain(source: Source, diagnoses: Diagnoses) -> Iterator[Batch]:
+    """The file in pieces of no meaning; the protocol's decoder finds and numbers its messages."""
+    offset = 0
+    while piece := source.read(PLAIN_CHUNK):
+        yield Batch.of_payloads([piece], [PLAIN], offset=offset)
+        offset += len(piece)
+
+
+# In the order of trial: those with the surest signs first.
+CONTAINERS = {
+    container.name: container
+    for container in (
+        Container("pcap", pcap.is_pcap, lambda s, d: network.payloads(pcap.read_pcap(s, d), d)),
+        Container(
+            "pcapng", pcapng.is_pcapng, lambda s, d: network.payloads(pcapng.read_pcapng(s, d), d)
+        ),
+        Container("gps", recordings.is_gps, recordings.read_gps, holds_asterix=True),
+        Container("rff", recordings.is_rff, recordings.read_rff, holds_asterix=True),
+        Container("final", recordings.is_final, recordings.read_final, holds_asterix=True),
+        Container("rply", recordings.is_rply, recordings.read_rply, holds_asterix=True),
+        Container("hex", hextext.is_hex_text, hextext.read_hex_text),
+        Container("raw", lambda head: True, _read_plain),
+    )
+}
+
+
+def identify(source: Source) -> Container:
+    head = source.peek(HEAD, least=12)
+    return next(container for container in CONTAINERS.values() if container.recognises(head))

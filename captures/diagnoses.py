@@ -1,0 +1,97 @@
+"""What went wrong with an input, folded so that one fault does not bury the others."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from captures.text import counted, printable
+
+SHOWN_OF_A_KIND = 5
+KEPT_FRAMES = 10
+MOST_KINDS = 1000
+
+
+class InputError(Exception):
+    """The job cannot be done: an unreadable or unrecognised input, or a bad request."""
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """One fault, or (if not `error`) one remark. `kind` is a stable name for its sort."""
+
+    kind: str
+    text: str
+    frame: int | None = None
+    byte: int | None = None  # counted from the start of the frame's payload
+    field: str = ""
+    error: bool = True
+    file: str = ""
+
+    def __str__(self) -> str:
+        place = [f"frame {self.frame}"] * (self.frame is not None)
+        place += [f"byte {self.byte}"] * (self.byte is not None)
+        return printable(": ".join(filter(None, [self.file, ", ".join(place), self.text])))
+
+
+@dataclass
+class Tally:
+    """All the diagnoses of one kind and field."""
+
+    first: Diagnosis
+    count: int = 0
+    shown: int = 0
+    frames: list[int] = field(default_factory=list)
+
+
+class Diagnoses:
+    """Passes the first few of each kind to `show`, and counts them all."""
+
+    def __init__(self, show: Callable[[Diagnosis], None] = lambda diagnosis: None) -> None:
+        self.show = show
+        self.file = ""  # set while reading one of several inputs
+        self.tallies: dict[tuple[str, str], Tally] = {}
+
+    @property
+    def has_errors(self) -> bool:
+        return any(tally.first.error for tally in self.tallies.values())
+
+    def error(
+        self,
+        kind: str,
+        text: str,
+        frame: int | None = None,
+        byte: int | None = None,
+        field: str = "",
+        count: int = 1,
+    ) -> None:
+        """Some surveillance data is lost. `count` says for how many cases this one stands."""
+        self.add(Diagnosis(kind, text, frame, byte, field), count)
+
+    def note(
+        self, kind: str, text: str, frame: int | None = None, field: str = "", count: int = 1
+    ) -> None:
+        self.add(Diagnosis(kind, text, frame, None, field, error=False), count)
+
+    def add(
+        self, diagnosis: Diagnosis, count: int = 1, quietly: bool = False, whole: bool = False
+    ) -> None:
+        """`quietly` only counts; `whole` means that the text already gives the count."""
+        diagnosis = replace(diagnosis, file=self.file)
+        key = diagnosis.kind, diagnosis.field
+        if key not in self.tallies and len(self.tallies) >= MOST_KINDS:
+            key = diagnosis.kind, ""
+        tally = self.tallies.setdefault(key, Tally(diagnosis))
+        tally.count += count
+        if diagnosis.frame is not None and len(tally.frames) < KEPT_FRAMES:
+            tally.frames.append(diagnosis.frame)
+        if (whole or tally.shown < SHOWN_OF_A_KIND) and not quietly:
+            tally.shown += count if whole else 1
+            self.show(diagnosis)
+
+    def close(self) -> None:
+        """Say how many of each kind were not shown."""
+        for (kind, name), tally in self.tallies.items():
+            if tally.count > tally.shown:
+                what = f"{kind.replace('-', ' ')} ({name})" if name else kind.replace("-", " ")
+                text = f"{what}: {counted(tally.count, 'time')} in all"
+                self.show(Diagnosis(kind, text, field=name, error=tally.first.error))
+                tally.shown = tally.count
