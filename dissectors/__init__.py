@@ -1,0 +1,1 @@
+"""What the bytes mean: the field vocabulary, the protocols and the column decoder."""

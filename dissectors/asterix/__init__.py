@@ -1,0 +1,1 @@
+"""ASTERIX: records, blocks, the catalogue of categories, and their bulk decoding."""

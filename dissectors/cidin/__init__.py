@@ -1,0 +1,1 @@
+"""CIDIN frames and their link data fields."""

@@ -1,0 +1,5 @@
+"""The CIDIN formats and layers, as the rest of atcap finds them."""
+
+from dissectors.formats import Family
+
+FAMILY = Family(formats={}, layers={})

@@ -1,0 +1,1 @@
+"""DABS surveillance reports."""

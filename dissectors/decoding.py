@@ -1,0 +1,223 @@
+"""From batches of payloads to tables: which flows hold what, and when each record was."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from captures import containers
+from captures.arrays import Ints, groups, places
+from captures.batch import Batch, Flow
+from captures.copies import Copies
+from captures.diagnoses import Diagnoses, InputError
+from captures.source import Input, Source, input_name, open_source
+from captures.text import counted
+from dissectors.asterix.block import PORT
+from dissectors.asterix.decoder import Asterix
+from dissectors.formats import Damaged, Format, Settings
+from dissectors.protocols import FAMILIES
+from dissectors.table import Table
+from dissectors.timing import Calendar
+
+# By the names that -d and --format take, in the order in which they are tried on a flow.
+FORMATS: dict[str, Callable[[str, Settings, Diagnoses], Format]] = {
+    "asterix": Asterix,
+    "oradis": Asterix,
+    **{name: make for family in FAMILIES for name, make in family.formats.items()},
+}
+
+SAMPLE_PAYLOADS = 32
+SAMPLE_BYTES = 1 << 17
+# Payloads of flows that have shown too little to judge wait for the next batch.
+MOST_WAITING = 2048
+MOST_FLOWS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """The surveillance payloads of a stretch of input, damaged ones too, and their records."""
+
+    batch: Batch
+    tables: list[Table]
+    formats: dict[Flow, Format]  # for every flow that has a payload here
+    damaged: Sequence[Damaged] = ()
+
+    def __len__(self) -> int:
+        return sum(map(len, self.tables))
+
+    def with_tables(self, tables: Sequence[Table]) -> Chunk:
+        return replace(self, tables=[table for table in tables if len(table)])
+
+    def order(self) -> Ints:
+        """The records of all tables, numbered one table after another, in capture order."""
+        keys = [np.zeros(0, np.int64), *(table.order for table in self.tables)]
+        return np.argsort(np.concatenate(keys), kind="stable")
+
+    def records(self) -> Iterator[tuple[Table, int]]:
+        """Each record as its table and row, in capture order."""
+        pairs = [(table, row) for table in self.tables for row in range(len(table))]
+        return (pairs[place] for place in self.order().tolist())
+
+    def head(self, count: int) -> Chunk:
+        if count >= len(self):
+            return self
+        stop = np.sort(np.concatenate([table.order for table in self.tables]))[count]
+        damaged = [part for part in self.damaged if part.payload << 32 | part.start < stop]
+        shortened = self.with_tables([table.take(table.order < stop) for table in self.tables])
+        return replace(shortened, damaged=damaged)
+
+
+class Decoder:
+    """Decodes the batches of one input, file or live feed, in their order."""
+
+    def __init__(
+        self, settings: Settings, diagnoses: Diagnoses, fallback: str | None = None
+    ) -> None:
+        """`fallback` names the format of flows that none recognises."""
+        self.settings, self.diagnoses, self.fallback = settings, diagnoses, fallback
+        self.formats = {name: make(name, settings, diagnoses) for name, make in FORMATS.items()}
+        self.flows: dict[Flow, Format] = {}
+        self.other: Counter[str] = Counter()  # packets that are not surveillance, by transport
+        self.copies = Copies() if settings.drop_copies else None
+        self._calendar = Calendar(settings.date)
+        self._waiting = Batch.of_payloads([], [])
+
+    def feed(self, batch: Batch, last: bool = False) -> Chunk:
+        """Set `last` on the final call, which may bring an empty batch."""
+        self.other["other"] += batch.ignored
+        fresh_from = len(self._waiting)
+        batch = Batch.concatenate([self._waiting, self._calendar.dated(batch)])
+        batch = self._cut(self._surveillance(batch, fresh_from, last), last)
+        if self.copies:
+            batch = self.copies.drop(batch)
+        tables = [
+            table
+            for decoder, rows in self._by_format(batch)
+            for table in decoder.decode(batch, rows)
+            if len(table)
+        ]
+        formats = {flow: self.flows[flow] for flow in batch.flows if flow in self.flows}
+        damaged: list[Damaged] = []
+        for decoder in self.formats.values():
+            damaged += decoder.damaged
+            decoder.damaged.clear()
+            if last:
+                decoder.finish()
+        return Chunk(batch, self._calendar.timed(tables), formats, damaged)
+
+    def _by_format(self, batch: Batch) -> list[tuple[Format, Ints]]:
+        decoders = list(self.formats.values())
+        known = [self.flows.get(flow) for flow in batch.flows]
+        number = np.array([decoders.index(found) if found else -1 for found in known], np.int64)
+        return [(decoders[n], rows) for n, rows in groups(number[batch.flow])]
+
+    def _surveillance(self, batch: Batch, fresh_from: int, last: bool) -> Batch:
+        if len(self.flows) > MOST_FLOWS:  # the oldest are recognised again if they come back
+            self.flows = dict(list(self.flows.items())[MOST_FLOWS // 2 :])
+        keep = np.array([flow in self.flows for flow in batch.flows], bool)[batch.flow]
+        unknown = places(~keep)
+        waiting: list[int] = []
+        for number, among in groups(batch.flow[unknown]):
+            flow, rows = batch.flows[number], unknown[among]
+            sample = batch.payloads(rows[: SAMPLE_PAYLOADS * (64 if flow.is_stream else 1)])
+            if flow.is_stream:
+                sample = [b"".join(sample)[:SAMPLE_BYTES]]
+            decoder = self._recognise(flow, sample) if rows[-1] >= fresh_from else None
+            if decoder:
+                decoder.adopt(flow, sample)
+                self.flows[flow], keep[rows] = decoder, True
+            elif not last and len(rows) < SAMPLE_PAYLOADS and sum(map(len, sample)) < 4096:
+                waiting += rows.tolist()
+            elif flow.transport == "file":
+                raise InputError("not a capture or recording that atcap knows; see --format")
+            else:
+                self.other[flow.transport] += len(rows)
+        waiting.sort()
+        for row in waiting[:-MOST_WAITING]:
+            self.other[batch.flows[batch.flow[row]].transport] += 1
+        self._waiting = batch.take(np.array(waiting[-MOST_WAITING:], np.int64)).compacted()
+        return batch.take(keep) if len(unknown) else batch
+
+    def _recognise(self, flow: Flow, sample: list[bytes]) -> Format | None:
+        stated = (rule.format for rule in reversed(self.settings.decode_as) if rule.covers(flow))
+        if name := next(stated, self.settings.format):
+            return self.formats[name]
+        for decoder in self.formats.values():
+            if decoder.recognises(flow, sample):
+                return decoder
+        return self.formats.get(
+            "asterix" if PORT in (flow.sport, flow.dport) else self.fallback or ""
+        )
+
+    def _cut(self, batch: Batch, last: bool) -> Batch:
+        streams = np.array([flow.is_stream for flow in batch.flows], bool)[batch.flow]
+        if not streams.any() and not last:
+            return batch
+        streamed = batch.take(streams)
+        rows_of = dict(self._by_format(streamed))
+        parts = [
+            decoder.cut(streamed.take(rows_of.get(decoder, slice(0))), last)
+            for decoder in self.formats.values()
+            if last or decoder in rows_of
+        ]
+        return Batch.concatenate([batch.take(~streams), *parts]).in_frame_order()
+
+
+class Reader:
+    """Decodes inputs one after another, and keeps count."""
+
+    def __init__(self, inputs: Sequence[Input], settings: Settings, diagnoses: Diagnoses) -> None:
+        self.inputs, self.settings, self.diagnoses = inputs, settings, diagnoses
+        self.source: Source | None = None  # the input being read
+        self.containers: list[tuple[str, str]] = []  # each input's name and kind
+        self.decoders: list[Decoder] = []
+
+    @property
+    def other(self) -> Counter[str]:
+        """Packets that are not surveillance data, by transport."""
+        return +sum((decoder.other for decoder in self.decoders), Counter[str]())
+
+    def __iter__(self) -> Iterator[Chunk]:
+        for given in self.inputs:
+            name = input_name(given)
+            self.diagnoses.file = name if len(self.inputs) > 1 else ""
+            with open_source(given, self.diagnoses) as self.source:
+                try:
+                    for chunk in self._chunks(name, self.source):
+                        if self.diagnoses.file:
+                            chunk = chunk.with_tables(
+                                [t.with_values(file=name) for t in chunk.tables]
+                            )
+                        if len(chunk.batch) or chunk.tables:
+                            yield chunk
+                except InputError as error:
+                    raise InputError(f"{name}: {error}") from None
+        self.diagnoses.file = ""
+
+    def _chunks(self, name: str, source: Source) -> Iterator[Chunk]:
+        stated = self.settings.container
+        container = containers.CONTAINERS[stated] if stated else containers.identify(source)
+        decoder = Decoder(self.settings, self.diagnoses, "asterix" * container.holds_asterix)
+        self.containers.append((name, container.name))
+        self.decoders.append(decoder)
+        for batch in container.read(source, self.diagnoses):
+            yield decoder.feed(batch)
+        yield decoder.feed(Batch.of_payloads([], []), last=True)
+        if container.name == "hex" and not decoder.flows and not self.diagnoses.has_errors:
+            raise InputError("its lines of hex are no format that atcap knows; see --format")
+        other = counted(decoder.other.total(), "packet")
+        if not decoder.flows:
+            hint = "; -d udp.port==PORT,asterix decodes a port regardless" * any(
+                decoder.other.values()
+            )
+            self.diagnoses.note("no-surveillance-data", f"no surveillance data in {other}{hint}")
+        elif decoder.other.total():
+            self.diagnoses.note("other-traffic", f"ignored {other} of other traffic")
+        if decoder.copies:
+            dropped = counted(decoder.copies.dropped, "payload")
+            self.diagnoses.note(
+                "copies-dropped", f"dropped {dropped} that another path carried first"
+            )
