@@ -1,0 +1,29 @@
+"""Decode, check and replay air-traffic surveillance traffic.
+
+The Scapy layers are in `atcap.layers`.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from atcap.api import DamageWarning, read, tables
+    from captures.diagnoses import Diagnosis, InputError
+
+__version__ = "0.1.0"
+__all__ = ["DamageWarning", "Diagnosis", "InputError", "read", "tables"]
+
+# Loaded on first use, so that each command imports only what it needs.
+_HOMES = {
+    "DamageWarning": "atcap.api",
+    "Diagnosis": "captures.diagnoses",
+    "InputError": "captures.diagnoses",
+    "read": "atcap.api",
+    "tables": "atcap.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'atcap' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)

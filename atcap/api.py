@@ -1,0 +1,91 @@
+"""Reading captures from Python."""
+
+import datetime
+import json
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypedDict, Unpack
+
+import polars as pl
+
+from atcap.output.columns import full_frame, protocol_frames, table_schema
+from atcap.output.json_lines import json_lines
+from atcap.output.request import Request
+from atcap.settings import make_settings
+from captures.diagnoses import Diagnoses, Diagnosis
+from captures.files import PathName
+from captures.source import Input
+from dissectors.decoding import Chunk, Reader
+
+
+class DamageWarning(UserWarning):
+    """Some surveillance data could not be decoded."""
+
+
+class Options(TypedDict, total=False):
+    """The command line's options of the same names."""
+
+    editions: Mapping[int, str]
+    decode_as: Iterable[str]
+    format: str | Iterable[str]
+    load: Iterable[PathName]
+    header: int
+    trailer: int
+    date: datetime.date
+    dedupe: bool
+    reverse_ldf_bits: bool
+
+
+def _warn(diagnosis: Diagnosis) -> None:
+    if diagnosis.error:
+        warnings.warn(str(diagnosis), DamageWarning, stacklevel=2)
+
+
+def _chunks(
+    source: Input, request: Request, show: Callable[[Diagnosis], None] | None, options: Options
+) -> Iterator[Chunk]:
+    diagnoses = Diagnoses(show or _warn)
+    yield from request.selected(Reader([source], make_settings(**options), diagnoses))
+    diagnoses.close()
+
+
+def read(
+    source: Input,
+    *,
+    filter: str | None = None,
+    on_diagnosis: Callable[[Diagnosis], None] | None = None,
+    **options: Unpack[Options],
+) -> Iterator[dict[str, Any]]:
+    """Yield each record as the dict that `atcap read -T json` prints.
+
+    `source` is a path, a binary file or bytes. Damage raises a DamageWarning unless
+    `on_diagnosis` is given; an input that cannot be read at all raises InputError.
+    """
+    for chunk in _chunks(source, Request(display_filter=filter), on_diagnosis, options):
+        yield from map(json.loads, json_lines(chunk).to_list())
+
+
+def tables(
+    source: Input,
+    *,
+    filter: str | None = None,
+    fields: Sequence[str] = (),
+    on_diagnosis: Callable[[Diagnosis], None] | None = None,
+    **options: Unpack[Options],
+) -> dict[str, pl.DataFrame]:
+    """One frame for each category or protocol in the input, keyed like "cat048".
+
+    The columns are all the fields of all its editions, or only `fields`. The other arguments
+    are those of `read`.
+    """
+    request = Request(display_filter=filter, fields=fields)
+    parts: dict[str, list[pl.DataFrame]] = {}
+    for chunk in _chunks(source, request, on_diagnosis, options):
+        for protocol, frame in protocol_frames(chunk, request.columns).items():
+            parts.setdefault(protocol, []).append(frame)
+    return {
+        protocol: full_frame(
+            pl.concat(frames, how="diagonal_relaxed"), table_schema(protocol, request.columns)
+        )
+        for protocol, frames in sorted(parts.items())
+    }

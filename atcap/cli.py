@@ -1,0 +1,77 @@
+"""The `atcap` command: finds its subcommands, and turns every ending into an exit code."""
+
+import importlib
+import io
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from atcap import __version__, commands
+from atcap.terminal import say
+from captures.diagnoses import InputError
+
+FAILED, INTERRUPTED = 2, 130
+
+
+class Commands(click.Group):
+    """Each module of `atcap.commands` holds one `command`, and is imported when it is called."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = importlib.import_module(f"atcap.commands.{cmd_name}").command
+        return command
+
+
+@click.group(
+    cls=Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="\b\nExample:\n  atcap read capture.pcap",
+)
+@click.version_option(__version__, message="atcap %(version)s")
+def atcap() -> None:
+    """Decode, check and replay air-traffic surveillance traffic."""
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line and give its exit code. A command returns 1 if data was lost."""
+    try:
+        with atcap.make_context("atcap", list(arguments)) as context:
+            code = atcap.invoke(context)
+        sys.stdout.flush()
+        return int(code or 0)
+    except click.exceptions.Exit as ending:
+        return ending.exit_code
+    except click.ClickException as error:
+        error.show()
+    except (KeyboardInterrupt, click.Abort):
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes standard output once more on the way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except InputError as error:
+        say(str(error))
+    except OSError as error:
+        say(": ".join(str(part) for part in (error.filename, error.strerror or error) if part))
+    except Exception as error:
+        if os.environ.get("ATCAP_TRACEBACK"):
+            raise
+        say(f"internal error ({type(error).__name__}: {error}); ATCAP_TRACEBACK=1 shows where")
+    return FAILED
+
+
+def main() -> NoReturn:
+    # NumPy's linear algebra is not used, and its threads take long to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,51 @@
+"""The Scapy layers, and the fields to declare your own with. Importing this binds port 8600.
+
+`CAT048` is a category's newest edition and `CAT048_1_27` an older one. They are made on
+first use.
+"""
+
+import re
+from typing import Any
+
+from scapy.fields import RawVal
+from scapy.layers.inet import TCP, UDP
+from scapy.packet import bind_bottom_up, bind_top_down
+
+from dissectors import vocabulary
+from dissectors.asterix import catalogue
+from dissectors.asterix.block import PORT, AsterixBlock, use_edition
+from dissectors.asterix.record import RandomFieldSequence, Record
+from dissectors.vocabulary import *  # noqa: F403 - all of it is public
+
+for _transport in (UDP, TCP):
+    bind_bottom_up(_transport, AsterixBlock, dport=PORT)
+    bind_bottom_up(_transport, AsterixBlock, sport=PORT)
+    # With UDP's default source port, a built packet would come back as DNS.
+    bind_top_down(_transport, AsterixBlock, sport=PORT, dport=PORT)
+
+_DECLARED = [
+    "AsterixBlock",
+    "RandomFieldSequence",
+    "RawVal",
+    "Record",
+    "use_edition",
+    *vocabulary.__all__,
+]
+
+
+def _editions(category: int) -> dict[str, str | None]:
+    editions = catalogue.edition_names(category)
+    named: dict[str, str | None] = {catalogue.class_name(category, e): e for e in editions}
+    return {f"CAT{category:03}": None, **named} if editions else {}
+
+
+def __dir__() -> list[str]:
+    return [*_DECLARED, *(name for n in catalogue.categories() for name in _editions(n))]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__all__":
+        return __dir__()
+    if (match := re.match(r"CAT(\d{3})", name)) and name in (known := _editions(int(match[1]))):
+        return catalogue.record_class(int(match[1]), known[name])
+    raise AttributeError(f"module 'atcap.layers' has no attribute {name!r}")

@@ -1,0 +1,44 @@
+"""Records as JSON, one a line."""
+
+import json
+from collections.abc import Sequence
+
+import polars as pl
+
+from atcap.output.lines import TIME_LAYOUT, in_capture_order
+from dissectors.columns.json_text import Piece, concatenated, pieces, whole
+from dissectors.decoding import Chunk
+from dissectors.table import CONTEXT, Table
+
+
+def _context(table: Table, name: str) -> list[Piece]:
+    """A comma and the member, where the record has it."""
+    if name in ("file", "edition"):
+        text = getattr(table, name)
+        return [f',"{name}":{json.dumps(text)}'] if text else []
+    column = table.context(name)
+    if column.null_count() == len(column):
+        return []
+    quote = "" if column.dtype.is_numeric() else '"'
+    texts = (
+        column.dt.strftime(TIME_LAYOUT) if column.dtype.is_temporal() else column.cast(pl.String)
+    )
+    member: list[Piece] = [f',"{name}":{quote}', texts, quote]
+    return [concatenated(member).fill_null("")] if column.has_nulls() else member
+
+
+def _lines(table: Table, fields: Sequence[str]) -> pl.Series:
+    parts: list[Piece] = ['{"frame":', table.context("frame").cast(pl.String)]
+    for name in CONTEXT:
+        if name != "frame" and (name in fields or not fields):
+            parts += _context(table, name)
+    for protocol, root in table.roots.items():
+        paths = [tuple(name.split("."))[1:] for name in fields if name.split(".")[0] == protocol]
+        if paths or not fields:
+            parts += [f',"{protocol}":', *pieces(root, paths if paths and all(paths) else None)]
+    return whole([*parts, "}"], len(table))
+
+
+def json_lines(chunk: Chunk, fields: Sequence[str] = ()) -> pl.Series:
+    """With `fields`, only those and the frame."""
+    return in_capture_order(chunk, [_lines(table, fields) for table in chunk.tables])

@@ -1,0 +1,64 @@
+"""Opening the output that was asked for, and passing records to it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from atcap.output.json_lines import json_lines
+from atcap.output.lines import Output, line_output
+from atcap.output.request import Request
+from atcap.output.separated import csv_output, fields_output
+from atcap.output.summary import summary_lines
+from atcap.output.tree import tree_output
+from atcap.reading import in_parallel
+from captures.diagnoses import InputError
+from captures.files import PathName, whole_file
+from dissectors.decoding import Chunk
+
+
+@contextmanager
+def open_output(request: Request, inputs: Sequence[PathName] = ()) -> Iterator[Output]:
+    kind, columns = request.kind or ("fields" if request.fields else "text"), request.columns
+    if (request.tree or request.hex_dump) and kind != "text":
+        raise InputError(f"-V and -x are for text; they cannot go with {kind}")
+    if (kind == "fields") != bool(columns) and kind in ("fields", "text"):
+        raise InputError("-T fields needs -e FIELD" if kind == "fields" else "-T text takes no -e")
+    if kind == "parquet":
+        if not request.path or request.path == "-":
+            raise InputError("-T parquet needs -o FOLDER")
+        from atcap.output.parquet import parquet_output
+
+        with parquet_output(request.path, columns, inputs) as output:
+            yield output
+        return
+    with whole_file(request.path, inputs) as stream:
+        if kind == "csv":
+            with csv_output(stream, columns) as output:
+                yield output
+        elif kind == "json":
+            yield line_output(stream, lambda chunk: json_lines(chunk, request.fields))
+        elif kind == "fields":
+            yield fields_output(stream, columns)
+        elif request.tree or request.hex_dump:
+            yield tree_output(stream, request.tree, request.hex_dump)
+        else:
+            yield line_output(stream, summary_lines)
+
+
+def pump(
+    chunks: Iterable[Chunk], request: Request, outputs: Sequence[Output], live: bool = False
+) -> None:
+    """Write the selected records to each output; if `live`, without waiting for more."""
+    filtered = request.filtered
+
+    def render(chunk: Chunk) -> list[Any]:
+        return [output.render(chunk) for output in outputs]
+
+    results: Iterator[list[Any]]
+    if live or request.count is not None:
+        results = map(render, request.selected(chunks))
+    else:
+        results = in_parallel(lambda chunk: render(filtered(chunk)), chunks)
+    for rendered in results:
+        for output, its in zip(outputs, rendered, strict=True):
+            output.write(its)

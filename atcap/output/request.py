@@ -1,0 +1,53 @@
+"""Which records the user asked for, and in what form."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from dissectors import protocols
+from dissectors.decoding import Chunk
+
+
+@dataclass(frozen=True)
+class Request:
+    kind: str | None = None
+    tree: bool = False
+    hex_dump: bool = False
+    fields: Sequence[str] = ()
+    display_filter: str | None = None
+    count: int | None = None
+    path: str | None = None
+    sites: Sequence[str] = ()
+
+    @property
+    def is_stated(self) -> bool:
+        """Whether any decoded output was asked for by name."""
+        return any((self.kind, self.tree, self.hex_dump, self.fields, self.path))
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """`fields`, checked, with each that only holds others replaced by those."""
+        columns = []
+        for name in self.fields:
+            if protocols.column_type(name) is not None:
+                columns.append(name)
+                continue
+            known = protocols.named_fields(name.partition(".")[0])
+            columns += [n for n in known if n.startswith(name + ".") and protocols.dtype(known[n])]
+        return columns
+
+    @cached_property
+    def filtered(self) -> Callable[[Chunk], Chunk]:
+        if not (self.display_filter or "").strip():
+            return lambda chunk: chunk
+        from dissectors.filters import Filter
+
+        return Filter(self.display_filter or "")
+
+    def selected(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        """The chunks, filtered, up to `count` records."""
+        left = self.count
+        for chunk in map(self.filtered, chunks):
+            yield chunk if left is None else chunk.head(left)
+            if left is not None and (left := left - len(chunk)) <= 0:
+                return

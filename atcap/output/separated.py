@@ -1,0 +1,91 @@
+"""Records as tab- or comma-separated values."""
+
+import io
+import re
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import BinaryIO
+
+import polars as pl
+
+from atcap.output.columns import merged, table_frame
+from atcap.output.lines import TIME_LAYOUT, Output, line_output
+from captures.text import printable
+from dissectors import protocols
+from dissectors.decoding import Chunk
+from dissectors.table import CONTEXT
+
+
+def inert(text: str) -> str:
+    """Text that no spreadsheet takes for a formula, even if it splits cells at semicolons."""
+    return re.sub(r"""(^|;)(?=[ "]*[=+\-@])""", r"\1'", printable(text))
+
+
+def _as_text(column: pl.Series, shown: Callable[[str], str], brackets: bool) -> pl.Series:
+    if column.name == "file":
+        return column.replace({name: shown(name) for name in column.drop_nulls().unique()})
+    if column.dtype.is_temporal():
+        return column.dt.strftime(TIME_LAYOUT)
+    if not column.dtype.is_nested():
+        return column
+    joined = column.cast(pl.List(pl.String)).list.join(",")
+    return ("[" + joined + "]").alias(column.name) if brackets else joined
+
+
+def _frame(chunk: Chunk, names: Sequence[str], csv: bool) -> pl.DataFrame:
+    shown = inert if csv else printable
+    frames = [table_frame(table, names, shown) for table in chunk.tables]
+    texts = [pl.DataFrame([_as_text(c, shown, csv).cast(pl.String) for c in f]) for f in frames]
+    return merged(chunk, texts) if texts else pl.DataFrame({"frame": []})
+
+
+def _arranged(frame: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
+    nothing = pl.Series(dtype=pl.String).clear(len(frame))
+    have = {column.name: column for column in frame}
+    return pl.DataFrame([have.get(name, nothing).alias(str(n)) for n, name in enumerate(names)])
+
+
+def fields_output(stream: BinaryIO, names: Sequence[str]) -> Output:
+    def lines(chunk: Chunk) -> pl.Series:
+        cells = _arranged(_frame(chunk, names, csv=False), names)
+        return cells.select(pl.concat_str(pl.all().fill_null(""), separator="\t")).to_series()
+
+    return line_output(stream, lines)
+
+
+def _write_rows(stream: BinaryIO, frame: pl.DataFrame, names: Sequence[str]) -> None:
+    text = io.BytesIO()
+    _arranged(frame, names).write_csv(text, include_header=False)
+    stream.write(text.getbuffer())
+    stream.flush()
+
+
+@contextmanager
+def csv_output(stream: BinaryIO, names: Sequence[str]) -> Iterator[Output]:
+    """Without `names` the header is known only at the end, so rows wait in a temporary file."""
+
+    def render(chunk: Chunk) -> pl.DataFrame:
+        return _frame(chunk, names, csv=True)
+
+    if names:
+        stream.write(",".join(names).encode() + b"\n")
+        yield Output(render, lambda frame: _write_rows(stream, frame, names))
+        return
+    seen, sizes = {"frame"}, []
+    with tempfile.TemporaryFile() as spool:
+
+        def hold(frame: pl.DataFrame) -> None:
+            seen.update(frame.columns)
+            packed = io.BytesIO()
+            frame.write_ipc(packed, compression="lz4")
+            sizes.append(spool.write(packed.getbuffer()))
+
+        yield Output(render, hold)
+        present = sorted({name.partition(".")[0] for name in seen - CONTEXT.keys()})
+        known = [*CONTEXT, *(name for p in present for name in protocols.named_fields(p))]
+        header = [name for name in known if name in seen]
+        stream.write(",".join(header).encode() + b"\n")
+        spool.seek(0)
+        for size in sizes:
+            _write_rows(stream, pl.read_ipc(spool.read(size)), header)

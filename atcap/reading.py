@@ -1,0 +1,39 @@
+"""Running through the inputs of a command, with progress and on more than one core."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from atcap.terminal import progress
+from dissectors.decoding import Chunk, Reader
+
+Result = TypeVar("Result")
+WORKERS = min(os.cpu_count() or 1, 2)  # each holds a chunk's output, so more would cost memory
+
+
+def with_progress(reader: Reader, wanted: bool = True) -> Generator[Chunk, None, None]:
+    """The reader's chunks, with a progress bar if the job is long and there is a terminal."""
+    records = 0
+    with progress(wanted) as update:
+        for chunk in reader:
+            records += len(chunk)
+            if reader.source:
+                update(reader.source.consumed, reader.source.size, f"{records:,} records")
+            yield chunk
+
+
+def in_parallel(work: Callable[[Chunk], Result], chunks: Iterable[Chunk]) -> Iterator[Result]:
+    """The work's results in order. NumPy and Polars release the interpreter while they run."""
+    pending: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(WORKERS) as pool:
+        try:
+            for chunk in chunks:
+                pending.append(pool.submit(work, chunk))
+                if len(pending) >= WORKERS:
+                    yield pending.popleft().result()
+        except Exception:  # what was read before a bad input is still given
+            yield from (future.result() for future in pending)
+            raise
+        yield from (future.result() for future in pending)

@@ -1,0 +1,92 @@
+"""Decoding settings from the words that users give, on the command line or in Python."""
+
+import datetime
+import re
+import runpy
+import traceback
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+
+from captures.containers import CONTAINERS
+from captures.diagnoses import InputError
+from captures.files import PathName
+from dissectors.asterix import catalogue
+from dissectors.decoding import FORMATS
+from dissectors.formats import DecodeAs, Settings
+
+ALIASES = {"ioss": "final", "ff": "final", "ast": "raw"}
+
+
+@cache
+def _run_once(path: Path, modified: int) -> None:
+    runpy.run_path(str(path))
+
+
+def load_definitions(path: PathName) -> None:
+    """Run a Python file that declares layers; they register themselves."""
+    file = Path(path).resolve()
+    try:
+        _run_once(file, file.stat().st_mtime_ns)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == str(file)]
+        line = lines[-1] if lines else getattr(error, "lineno", "?")
+        raise InputError(f"{path}, line {line}: {type(error).__name__}: {error}") from None
+
+
+def parse_editions(words: Iterable[str]) -> dict[int, str]:
+    """From words like "21=0.23"."""
+    editions = {}
+    for word in (part for each in words for part in each.split(",")):
+        if not (match := re.fullmatch(r"(?:cat)?(\d{1,3})=(\S+)", word.strip(), re.IGNORECASE)):
+            raise InputError(f"cannot read the edition {word!r}; write it as in 21=0.23")
+        editions[int(match[1])] = match[2]
+    return editions
+
+
+def _decode_as(rule: str) -> DecodeAs:
+    match = re.fullmatch(r"(udp|tcp)\.port==?(\d{1,5})(?:-(\d{1,5}))?,(\S+)", rule.replace(" ", ""))
+    if not match or int(match[3] or match[2]) > 0xFFFF:
+        raise InputError(f"cannot read the rule {rule!r}; write it as in udp.port==5000,asterix")
+    if match[4] not in FORMATS:
+        raise InputError(f"there is no format {match[4]!r}, only {', '.join(FORMATS)}")
+    return DecodeAs(match[1], range(int(match[2]), int(match[3] or match[2]) + 1), match[4])
+
+
+def make_settings(
+    editions: Mapping[int, str] | None = None,
+    decode_as: Iterable[str] = (),
+    format: str | Iterable[str] = (),
+    load: Iterable[PathName] = (),
+    header: int | None = None,
+    trailer: int | None = None,
+    date: datetime.date | None = None,
+    dedupe: bool = False,
+    reverse_ldf_bits: bool = False,
+) -> Settings:
+    """Each argument is the command line's option of that name."""
+    for path in load:
+        load_definitions(path)
+    try:
+        chosen = {
+            n: catalogue.record_class(n, name).edition for n, name in (editions or {}).items()
+        }
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    container = payloads = None
+    for name in [format] if isinstance(format, str) else format:
+        name = ALIASES.get(name.lower(), name.lower())
+        if name not in {*CONTAINERS, *FORMATS}:
+            raise InputError(
+                f"there is no format {name!r}, only {', '.join([*CONTAINERS, *FORMATS])}"
+            )
+        container, payloads = (name, payloads) if name in CONTAINERS else (container, name)
+    if date and not 1970 <= date.year < 2200:
+        raise InputError(f"the date {date} is not between 1970 and 2200")
+    rules = [_decode_as(rule) for rule in decode_as]
+    return Settings(
+        chosen, rules, container, payloads, header, trailer, date, dedupe, reverse_ldf_bits
+    )

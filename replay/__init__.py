@@ -1,0 +1,1 @@
+"""Sending recorded traffic again: schedule, rewrite, send."""
