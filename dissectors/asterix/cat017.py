@@ -1,5 +1,7 @@
 """CAT017 edition 1.3: Mode S Surveillance Coordination Function messages."""
 
+from typing import Any
+
 from dissectors.asterix.record import Record
 from dissectors.vocabulary import (
     Address,
@@ -7,7 +9,6 @@ from dissectors.vocabulary import (
     Explicit,
     Group,
     Integer,
-    LayerField,
     Octal,
     Quantity,
     Repetitive,
@@ -51,7 +52,7 @@ def node(name: str, title: str, sender: bool = False) -> Group:
     ])  # fmt: skip
 
 
-def items(position_lsb: float) -> list[LayerField | None]:
+def items(position_lsb: float) -> list[Any]:
     """The items in the order of their FRNs."""
     return [
         node("i010", "Data Source Identifier", sender=True),

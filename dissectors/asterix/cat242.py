@@ -1,5 +1,7 @@
 """CAT242 edition 1.0: Version Number Exchange."""
 
+from typing import Any, ClassVar
+
 from dissectors.asterix.record import Record
 from dissectors.vocabulary import Explicit, Group, Integer, Repetitive, TimeOfDay
 
@@ -8,7 +10,7 @@ class CAT242(Record):
     name = "Version Number Exchange"
     category = 242
     edition = "1.0"
-    fields_desc = [
+    fields_desc: ClassVar[list[Any]] = [
         Group("i010", "Data Source Identifier", [
             Integer("sac", "System Area Code", 8, role="sac"),
             Integer("sic", "System Identification Code", 8, role="sic"),
