@@ -1,0 +1,1 @@
+"""Seeded synthetic traffic, built with the layers."""
