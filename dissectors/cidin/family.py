@@ -1,5 +1,8 @@
 """The CIDIN formats and layers, as the rest of atcap finds them."""
 
+from dissectors.cidin import layers  # noqa: F401 - declaring the layouts registers them
+from dissectors.cidin.frames import FRAMES
+from dissectors.cidin.ldf import DECLARED
 from dissectors.formats import Family
 
-FAMILY = Family(formats={}, layers={})
+FAMILY = Family(formats={}, layers={"cidin": FRAMES, "ldf": DECLARED})
