@@ -1,0 +1,1 @@
+"""The rules of `atcap check`: where traffic departs from its specification."""

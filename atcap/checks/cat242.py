@@ -1,0 +1,135 @@
+"""Version reports, and whether their sources send what they announce."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from atcap.checks.ledger import Ledger, records_of, sac_sic
+from captures.arrays import Ints, groups, numbers, octets
+from captures.diagnoses import KEPT_FRAMES
+from dissectors.asterix import catalogue
+from dissectors.asterix.columns import RecordTable, find_records
+from dissectors.asterix.decoder import ANNOUNCING
+from dissectors.asterix.times import sources
+from dissectors.columns.nodes import Entries, Values
+
+MANDATORY = ("cat242.i010", "cat242.i140", "cat242.i550")
+
+
+def check_reports(table: RecordTable, ledger: Ledger) -> None:
+    for item in MANDATORY:
+        text = f"no {item}"
+        ledger.records("cat242-missing-item", table, ~table.matches(item), item, text)
+    for node in table.nodes("cat242.i550"):
+        if isinstance(node, Entries):
+            empty = node.counts == 0
+            ledger.values("cat242-empty-list", table, "cat242.i550", node, empty, "REP is 0")
+    extended = octets(table.data, table.start) & 1 == 1
+    ledger.records("cat242-long-fspec", table, extended, "cat242", "FX is set")
+
+
+@dataclass
+class _Use:
+    """One source's records of one category."""
+
+    count: int = 0
+    frames: list[int] = field(default_factory=list)
+
+
+class Announcements:
+    """Holds the sources of one input to their CAT242 and CAT247 reports."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._editions: dict[tuple[int, int], str] = {}  # the latest, by source and category
+        self._reporting: set[int] = set()
+        self._used: defaultdict[tuple[int, int], _Use] = defaultdict(_Use)
+
+    def add(self, tables: Sequence[RecordTable]) -> None:
+        changes: defaultdict[tuple[int, int], list[tuple[int, str]]] = defaultdict(list)
+        before = dict(self._editions)
+        for table in tables:
+            if table.layer.category in ANNOUNCING:
+                self._read(table, changes)
+        if not self._reporting:
+            return
+        for table in tables:
+            if (category := table.layer.category) in ANNOUNCING:
+                continue
+            for source, rows in groups(sources(table)):
+                key = source, category
+                if source in self._reporting:
+                    use = self._used[key]
+                    use.count += len(rows)
+                    first = np.unique(table.frame[rows])[:KEPT_FRAMES].tolist()
+                    use.frames = (use.frames + first)[:KEPT_FRAMES]
+                if key in self._editions:
+                    self._compare(table, source, rows, before.get(key), changes[key])
+
+    def _read(
+        self, table: RecordTable, changes: defaultdict[tuple[int, int], list[tuple[int, str]]]
+    ) -> None:
+        name = f"{table.protocol}.i550"
+        parts = [node for part in ("cat", "main", "sub") for node in table.leaves(f"{name}.{part}")]
+        if len(parts) != 3:
+            return
+        rows = records_of(parts[0])
+        entries = [part.raw.tolist() for part in parts if isinstance(part, Values)]
+        senders, order = sources(table)[rows].tolist(), table.order[rows].tolist()
+        frames = table.frame[rows].tolist()
+        for source, at, frame, category, main, sub in zip(
+            senders, order, frames, *entries, strict=True
+        ):
+            edition = f"{main}.{sub}"
+            if source < 0 or self._editions.get((source, category)) == edition:
+                continue
+            self._reporting.add(source)
+            self._editions[source, category] = edition
+            changes[source, category].append((at, edition))
+            text = f"{sac_sic(source)} announces CAT{category:03} {edition}"
+            known = catalogue.editions(category)
+            case = [frame], f"cat{category:03}", [sac_sic(source)]
+            if main == 0:
+                self._ledger.add("cat242-intermediate-edition", text, *case)
+            if known and edition not in known and max(main, sub) < 100:
+                text += f"; known are {', '.join(known)}"
+                self._ledger.add("cat242-unknown-edition", text, *case)
+
+    def _compare(
+        self,
+        table: RecordTable,
+        source: int,
+        rows: Ints,
+        before: str | None,
+        changes: list[tuple[int, str]],
+    ) -> None:
+        """Each record answers to the report before it, or else to the first."""
+        editions = [before or changes[0][1], *(edition for _, edition in changes)]
+        in_force = np.searchsorted([at for at, _ in changes], table.order[rows])
+        names = sorted(set(editions))
+        number = np.array([names.index(edition) for edition in editions])
+        for place, among in groups(number[in_force]):
+            edition = names[place]
+            if edition != table.edition and edition in catalogue.editions(table.layer.category):
+                self._try(table, source, rows[among], edition)
+
+    def _try(self, table: RecordTable, source: int, rows: Ints, edition: str) -> None:
+        start, firsts = np.unique(table.block[rows], return_index=True)
+        end = start + numbers(table.data, start + 1, ">u2")
+        layer = catalogue.record_class(table.layer.category, edition)
+        misfits = np.sort(rows[firsts][~find_records(layer, table.data, start, end).fits])
+        text = (
+            f"{sac_sic(source)} announces {table.protocol.upper()} {edition},"
+            f" but this block does not fit it, and fits {table.edition}"
+        )
+        self._ledger.records("cat242-edition-contradicted", table, misfits, table.protocol, text)
+
+    def finish(self) -> None:
+        for (source, category), use in self._used.items():
+            if (source, category) not in self._editions:
+                sender, protocol = sac_sic(source), f"cat{category:03}"
+                text = f"{sender} sends {protocol.upper()}, and none of its reports lists it"
+                rule = "cat242-unlisted-category"
+                self._ledger.add(rule, text, use.frames, protocol, [sender], use.count)

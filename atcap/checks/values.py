@@ -1,0 +1,88 @@
+"""What the declarations themselves say of each field: ranges, assigned codes and spare bits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from atcap.checks.ledger import Ledger
+from dissectors.columns.nodes import Node, Values
+from dissectors.columns.values import as_numbers, out_of_range
+from dissectors.table import Table
+from dissectors.vocabulary import Code, Element, LayerField, Spare, View
+from dissectors.vocabulary.elements import WIDEST_NUMBER
+
+
+@dataclass(frozen=True)
+class ValueRules:
+    """The rule for each sort of fault. `own` names those that single fields have instead."""
+
+    spare: str
+    unassigned: str
+    out_of_range: str
+    own: tuple[tuple[str, str], ...] = ()
+
+
+def _has_gaps(field: LayerField) -> bool:
+    return isinstance(field, Code) and len(field.meanings) < 1 << field.bits
+
+
+def _limits(field: Element) -> list[str]:
+    limits = {"at least": field.minimum, "at most": field.maximum, "below": field.below}
+    return [f"{words} {limit:g}" for words, limit in limits.items() if limit is not None]
+
+
+_can_be_wrong: dict[int, tuple[LayerField, bool]] = {}
+
+
+def can_be_wrong(field: LayerField) -> bool:
+    """Whether anything at or below the field needs a look. The rest is never decoded."""
+    if id(field) not in _can_be_wrong:
+        if isinstance(field, View):
+            answer = False  # a register is the aircraft's word, which the sender only passes on
+        elif isinstance(field, Element):
+            narrowed = isinstance(field, Spare) or _has_gaps(field) or bool(_limits(field))
+            answer = narrowed and field.bits <= WIDEST_NUMBER
+        else:
+            answer = any(map(can_be_wrong, (*field.members, *field.forms)))
+        _can_be_wrong[id(field)] = field, answer  # holding the field keeps its id taken
+    return _can_be_wrong[id(field)][1]
+
+
+def _suspects(name: str, node: Node) -> Iterator[tuple[str, Values]]:
+    for child in node.children:
+        if can_be_wrong(child.field):
+            below = f"{name}.{child.name}" if child.name else name
+            if isinstance(child, Values):
+                yield below, child
+            else:
+                yield from _suspects(below, child)
+
+
+def check_values(table: Table, ledger: Ledger, rules: ValueRules) -> None:
+    for protocol, root in table.roots.items():
+        for name, node in _suspects(protocol, root):
+            _check(table, name, node, ledger, rules)
+
+
+def _check(table: Table, name: str, node: Values, ledger: Ledger, rules: ValueRules) -> None:
+    field, own = node.field, dict(rules.own).get(name)
+
+    def value(at: int) -> str:
+        return f"{name} is {as_numbers(node)[at]:.10g} {field.unit}".rstrip()
+
+    def bits(at: int) -> str:
+        return f"{name} is {node.raw[at]:0{field.bits}b} in {edition}"
+
+    edition = f"edition {table.edition}" if table.edition else f"a {table.layer._name}"
+    if isinstance(field, Spare):
+        ledger.values(own or rules.spare, table, name, node, node.raw != 0, bits)
+    elif limits := _limits(field):
+        allowed = f"; it must be {' and '.join(limits)}"
+        rule = own or rules.out_of_range
+        ledger.values(rule, table, name, node, out_of_range(node), lambda n: value(n) + allowed)
+    else:
+        assert isinstance(field, Code)
+        unassigned = ~np.isin(node.raw, list(field.meanings))
+        rule, why = own or rules.unassigned, f", which is not assigned in {edition}"
+        ledger.values(rule, table, name, node, unassigned, lambda n: value(n) + why)
