@@ -64,10 +64,10 @@ class Antenna:
         """The scans that begin from `north` up to a time."""
         return range(math.ceil((until - self.north) / self.period))
 
-    def hits(self, flight: Flight, until: float) -> Iterator[Hit]:
-        """One for each time that the beam passes the aircraft, from time 0."""
-        azimuth = self.polar(flight.position(0))[1]
-        time = self.time_at(0, azimuth) % self.period - self.period
+    def hits(self, flight: Flight, until: float, since: float = 0) -> Iterator[Hit]:
+        """One for each time that the beam passes the aircraft."""
+        azimuth = self.polar(flight.position(since))[1]
+        time = since + (self.time_at(0, azimuth) - since) % self.period - self.period
         while True:
             time += self.period
             for _ in range(2):  # the aircraft has moved since the beam last met it
@@ -76,7 +76,7 @@ class Antenna:
                 azimuth = moved
             if time >= until:
                 return
-            if time >= 0:
+            if time >= since:
                 position = flight.position(time)
                 scan = math.floor((time - self.north) / self.period)
                 yield Hit(time, scan, flight, position, *self.polar(position))

@@ -10,7 +10,8 @@ from typing import Any
 
 from atcap.simulator.antenna import Hit, wrapped
 from atcap.simulator.flights import HOUR, Flight
-from atcap.simulator.network import Outbox, Sent
+from atcap.simulator.network import Sent
+from atcap.simulator.outbox import Outbox
 from atcap.simulator.plan import Plan
 from atcap.simulator.territory import Territory
 from dissectors.asterix.block import AsterixBlock
@@ -44,7 +45,7 @@ class Coordination:
         self, plan: Plan, territory: Territory, flights: Sequence[Flight], state: int
     ) -> None:
         self.plan, self.territory, self.flights, self.state = plan, territory, flights, state
-        self.outbox = Outbox()
+        self.outbox: Outbox[Sent] = Outbox()
         self._dice = plan.dice("fades")
         self._settled = 0.0  # no track is sent while a change of state is unacknowledged
         self._tracked = {(s, f) for f in flights for s in territory.watching(state, f.position(0))}
@@ -55,7 +56,8 @@ class Coordination:
 
     def _send(self, time: float, sender: int, receiver: int, record: Record) -> None:
         data = bytes(AsterixBlock(records=[record]))
-        self.outbox.put(Sent(time + self.plan.latency, self.territory.flow(sender, receiver), data))
+        time += self.plan.latency
+        self.outbox.put(time, Sent(time, self.territory.flow(sender, receiver), data))
 
     def _say(self, time: float, sender: int, receiver: int, kind: int, **items: Any) -> None:
         source, destination = self.territory.source(sender), self.territory.source(receiver)

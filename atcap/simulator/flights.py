@@ -2,7 +2,7 @@
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyproj import Geod
 
@@ -57,6 +57,11 @@ class Flight:
     knots: float
     levels: tuple[int, int]  # feet
     head_start: float  # seconds flown before time 0
+
+    @property
+    def half_lap(self) -> float:
+        """The seconds that one leg and one turn take."""
+        return self.leg / self.knots * HOUR + 180 / TURN_RATE
 
     def _on_circuit(self, time: float) -> tuple[float, float, bool]:
         """NM along the axis and across it from the centre, and whether in a turn."""
@@ -122,6 +127,20 @@ def draw_flight(
     lon, lat, _ = WGS84.fwd(lon, lat, dice.uniform(0, 360), off_centre)
     axis, hand, head_start = dice.uniform(0, 360), dice.choice((1, -1)), dice.uniform(0, 10 * HOUR)
     return Flight(identity, lat, lon, axis, 2 * half_leg, hand, knots, (low, high), head_start)
+
+
+def head_on(flight: Flight, other: Identity, meeting: float) -> tuple[Flight, Flight]:
+    """Two level flights, opposite ways round one circuit, that pass 500 ft apart at a time."""
+    feet, mid_leg = flight.levels[0], flight.leg / 2 / flight.knots * HOUR
+    lower = replace(flight, levels=(feet, feet), head_start=mid_leg - meeting)
+    upper = replace(
+        lower,
+        identity=other,
+        hand=-lower.hand,
+        levels=(feet + 500, feet + 500),
+        head_start=lower.head_start + lower.half_lap,
+    )
+    return lower, upper
 
 
 def flights_around(plan: Plan, lat: float, lon: float, reach: float, levels: range) -> list[Flight]:

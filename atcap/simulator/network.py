@@ -1,14 +1,12 @@
 """Putting a scenario's payloads on a network, as a capture would show them."""
 
-import heapq
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import count
 
 from dpkt.tcp import TH_ACK, TH_FIN, TH_PUSH, TH_SYN
 
 from atcap.simulator.plan import Plan
+from atcap.terminal import progress
 from captures.batch import Flow
 from captures.frames import ethernet_frame
 from captures.writers import CaptureWriter, PacketWriter, Payload
@@ -26,21 +24,6 @@ class Sent:
 
 def reverse(flow: Flow) -> Flow:
     return replace(flow, src=flow.dst, sport=flow.dport, dst=flow.src, dport=flow.sport)
-
-
-class Outbox:
-    """Holds replies and other payloads that are made before their time."""
-
-    def __init__(self) -> None:
-        self._waiting: list[tuple[float, int, Sent]] = []
-        self._order = count()
-
-    def put(self, sent: Sent) -> None:
-        heapq.heappush(self._waiting, (sent.time, next(self._order), sent))
-
-    def due(self, time: float = math.inf) -> Iterator[Sent]:
-        while self._waiting and self._waiting[0][0] <= time:
-            yield heapq.heappop(self._waiting)[2]
 
 
 class Connections:
@@ -87,11 +70,13 @@ def write_traffic(traffic: Iterable[Sent], plan: Plan, writer: CaptureWriter) ->
             writer.write_frame(frame, plan.capture_time(clock))
             clock += TURNAROUND
 
-    for sent in traffic:
-        clock = max(clock, sent.time)
-        if sent.flow.transport == "tcp" and isinstance(writer, PacketWriter):
-            write_segments(connections.send(sent.flow, sent.data))
-        else:
-            writer.write(Payload(sent.data, sent.flow, plan.capture_time(clock)))
+    with progress() as update:
+        for sent in traffic:
+            clock = max(clock, sent.time)
+            if sent.flow.transport == "tcp" and isinstance(writer, PacketWriter):
+                write_segments(connections.send(sent.flow, sent.data))
+            else:
+                writer.write(Payload(sent.data, sent.flow, plan.capture_time(clock)))
+            update(clock, plan.duration, f"{clock:,.0f} s of traffic")
     write_segments(connections.close())
     writer.finish()

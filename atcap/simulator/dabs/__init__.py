@@ -1,0 +1,1 @@
+"""The `dabs` scenario: a DABS sensor's surveillance and communications channels."""
