@@ -43,9 +43,13 @@ _decoding = stacked(
     click.option("--dedupe", is_flag=True, help="Drop the copies that dual LANs carry."),
     click.option("--reverse-ldf-bits", is_flag=True,
                  help="Take bit 1 of a CIDIN link data field as the low bit of its first octet."),
+    click.option("--map", metavar="PATH",
+                 help="A Mode S coverage map, for its nodes' names, addresses and states."),
     load_option,
 )  # fmt: skip
-_DECODING_NAMES = ("decode_as", "format", "header", "trailer", "dedupe", "reverse_ldf_bits", "load")
+_DECODING_NAMES = (
+    "decode_as", "format", "header", "trailer", "dedupe", "reverse_ldf_bits", "load", "map",
+)  # fmt: skip
 
 
 def decoding_options(command: Callable[..., Any]) -> Callable[..., Any]:

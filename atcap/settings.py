@@ -1,19 +1,27 @@
 """Decoding settings from the words that users give, on the command line or in Python."""
 
+from __future__ import annotations
+
 import datetime
+import os
 import re
 import runpy
 import traceback
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from atcap.terminal import say
 from captures.containers import CONTAINERS
 from captures.diagnoses import InputError
 from captures.files import PathName
 from dissectors.asterix import catalogue
 from dissectors.decoding import FORMATS
-from dissectors.formats import DecodeAs, Settings
+from dissectors.formats import DecodeAs, FlowRule, Settings
+
+if TYPE_CHECKING:
+    from dissectors.coverage.model import CoverageMap
 
 ALIASES = {"ioss": "final", "ff": "final", "ast": "raw"}
 
@@ -56,6 +64,16 @@ def _decode_as(rule: str) -> DecodeAs:
     return DecodeAs(match[1], range(int(match[2]), int(match[3] or match[2]) + 1), match[4])
 
 
+def open_map(path: PathName) -> CoverageMap:
+    """A coverage map, with its warnings said on standard error."""
+    from dissectors.coverage.loading import load_map
+
+    coverage = load_map(path)
+    for finding in coverage.warnings:
+        say(f"warning: {finding}")
+    return coverage
+
+
 def make_settings(
     editions: Mapping[int, str] | None = None,
     decode_as: Iterable[str] = (),
@@ -66,6 +84,7 @@ def make_settings(
     date: datetime.date | None = None,
     dedupe: bool = False,
     reverse_ldf_bits: bool = False,
+    map: PathName | CoverageMap | None = None,
 ) -> Settings:
     """Each argument is the command line's option of that name."""
     for path in load:
@@ -86,7 +105,21 @@ def make_settings(
         container, payloads = (name, payloads) if name in CONTAINERS else (container, name)
     if date and not 1970 <= date.year < 2200:
         raise InputError(f"the date {date} is not between 1970 and 2200")
-    rules = [_decode_as(rule) for rule in decode_as]
+    rules: list[FlowRule] = [_decode_as(rule) for rule in decode_as]
+    coverage = open_map(map) if isinstance(map, str | os.PathLike) else map
+    if coverage and not coverage.nodes:
+        raise InputError("--map needs a cluster file; a system map alone names no nodes")
+    if coverage and not payloads:
+        rules.insert(0, coverage.flows)
     return Settings(
-        chosen, rules, container, payloads, header, trailer, date, dedupe, reverse_ldf_bits
+        chosen,
+        rules,
+        container,
+        payloads,
+        header,
+        trailer,
+        date,
+        dedupe,
+        reverse_ldf_bits,
+        coverage,
     )

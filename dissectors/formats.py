@@ -3,12 +3,25 @@
 import datetime
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
 
 from captures.arrays import Ints
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
 from dissectors.table import Table
 from dissectors.vocabulary import Layer
+
+if TYPE_CHECKING:
+    from dissectors.coverage.model import CoverageMap
+
+
+class FlowRule(Protocol):
+    """Says which flows are in a format, so that they need not be recognised."""
+
+    @property
+    def format(self) -> str: ...
+
+    def covers(self, flow: Flow) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -29,7 +42,7 @@ class Settings:
     """What the user states instead of leaving it to recognition."""
 
     editions: Mapping[int, str] = field(default_factory=dict)
-    decode_as: Sequence[DecodeAs] = ()
+    decode_as: Sequence[FlowRule] = ()  # the last that covers a flow counts
     container: str | None = None
     format: str | None = None
     header: int | None = None  # bytes before the blocks of each payload
@@ -37,6 +50,7 @@ class Settings:
     date: datetime.date | None = None
     drop_copies: bool = False
     reverse_ldf_bits: bool = False
+    map: "CoverageMap | None" = None
 
 
 @dataclass(frozen=True)

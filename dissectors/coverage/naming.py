@@ -1,0 +1,70 @@
+"""What a map adds to records: the names of nodes, and the stations of a state."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from dissectors.coverage.model import CoverageMap
+
+if TYPE_CHECKING:
+    from dissectors.table import Table
+
+DESTINATION, NODE_LIST, COMMAND_STATE = "cat017.i012", "cat017.i350", "cat017.i360"
+
+
+def _named(
+    coverage: CoverageMap, sac: pl.Expr, sic: pl.Expr, shown: Callable[[str], str]
+) -> pl.Expr:
+    """Null for a node that the map does not have."""
+    names = {n.sac << 8 | n.sic: shown(coverage.name_of(n.number)) for n in coverage.nodes}
+    code = sac.cast(pl.Int64) * 256 + sic.cast(pl.Int64)
+    return code.replace_strict(names, default=None, return_dtype=pl.String)
+
+
+def _node_lists(
+    table: Table, coverage: CoverageMap, shown: Callable[[str], str]
+) -> pl.Series | None:
+    sacs, sics = table.column(f"{NODE_LIST}.sac"), table.column(f"{NODE_LIST}.sic")
+    if sacs is None or sics is None:
+        return None
+
+    def spelt(sac: list[int], sic: list[int]) -> str:
+        numbers = coverage.node_numbers(sac, sic).tolist()
+        nodes = zip(numbers, sac, sic, strict=True)
+        return shown(", ".join(coverage.name_of(n) if n >= 0 else f"{a}/{b}" for n, a, b in nodes))
+
+    sent = sacs.is_not_null()
+    pairs = zip(sacs.filter(sent).to_list(), sics.filter(sent).to_list(), strict=True)
+    keys = [(tuple(sac), tuple(sic)) for sac, sic in pairs]
+    texts = {key: spelt([*key[0]], [*key[1]]) for key in set(keys)}
+    nothing = pl.Series(dtype=pl.String).clear(len(table))
+    return nothing.scatter(sent.arg_true(), [texts[key] for key in keys]) if keys else None
+
+
+def map_column(
+    table: Table, coverage: CoverageMap, name: str, shown: Callable[[str], str] = str
+) -> pl.Series:
+    """One of the context columns that need a map."""
+
+    def numbers(field: str) -> pl.Expr:
+        values = table.numbers(field) if "." in field else table.role_numbers(field)
+        return pl.lit(pl.Series(values, nan_to_null=True)).cast(pl.Int64)
+
+    column = None
+    if name == "sender":
+        column = pl.select(_named(coverage, numbers("sac"), numbers("sic"), shown)).to_series()
+    elif name == "receiver" and table.nodes(DESTINATION):
+        sac, sic = numbers(f"{DESTINATION}.sac"), numbers(f"{DESTINATION}.sic")
+        column = pl.select(_named(coverage, sac, sic, shown)).to_series()
+    elif name == "node_list":
+        column = _node_lists(table, coverage, shown)
+    elif name == "cluster_state" and table.nodes(COMMAND_STATE):
+        states = pl.select(numbers(COMMAND_STATE)).to_series()
+        texts = {n: shown(coverage.describe_state(n)) for n in states.drop_nulls().unique()}
+        column = states.replace_strict(texts, default=None, return_dtype=pl.String)
+    if column is None:
+        column = pl.Series(dtype=pl.String).clear(len(table))
+    return column.alias(name)
