@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 import click
@@ -31,6 +32,15 @@ def refuse_foreign_options(scenario: str) -> None:
         for name in names:
             if owner != scenario and context.get_parameter_source(name) != ParameterSource.DEFAULT:
                 raise click.UsageError(f"--{name} is for the {owner} scenario, not for {scenario}")
+
+
+def map_files(path: str | None) -> list[Path]:
+    """The inputs, which must not be overwritten."""
+    if path is None:
+        return []
+    from dissectors.coverage.loading import open_set
+
+    return open_set(path)[0].sources
 
 
 @click.command(
@@ -148,16 +158,18 @@ def command(
     wiring = {name: given.pop(name) for name in OWN_OPTIONS["dabs"]}
     start: datetime = given.pop("start").replace(tzinfo=UTC)
     plan = Plan(start=start, duration=given.pop("duration") or DURATIONS[scenario], **given)
-    with whole_file(capture) as stream:
+    with whole_file(capture, map_files(map)) as stream:
         writer = capture_writer(stream, capture, write_format)
         if scenario == "radar":
             from atcap.simulator import radar
 
             traffic = radar.traffic(plan)
         elif scenario == "cluster":
-            from atcap.simulator import cluster, territory
+            from atcap.maps import SAMPLE
+            from atcap.settings import open_map
+            from atcap.simulator import cluster
 
-            traffic = cluster.traffic(plan, territory.Territory(plan))
+            traffic = cluster.traffic(plan, open_map(map or SAMPLE))
         else:
             from atcap.simulator.dabs import channels
 

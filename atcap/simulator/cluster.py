@@ -12,12 +12,13 @@ from atcap.simulator.flights import Flight, Identity, draw_flight, identities
 from atcap.simulator.network import Sent
 from atcap.simulator.plan import Plan
 from atcap.simulator.territory import Territory
+from dissectors.coverage.model import CoverageMap
 
 ANNOUNCING = 60  # seconds between announcements of the network and of the editions
 STATE_CYCLE = 900  # seconds; a station is out of the cluster from 40 % to 60 % of each
 OUTAGE = 0.4, 0.6
 FOLLOWED = 120  # seconds of a candidate flight that are looked at
-ATTEMPTS = 300
+ATTEMPTS = 100
 
 Event = tuple[float, Callable[[], None]]
 
@@ -31,7 +32,7 @@ def place_flight(
     """
     best: tuple[int, Flight] | None = None
     for _ in range(ATTEMPTS):
-        flight = draw_flight(dice, identity, *territory.draw_area(dice))
+        flight = draw_flight(dice, identity, *dice.choice(territory.airspaces).draw_area(dice))
         now, later = (
             set(territory.watching(territory.home, flight.position(time))) for time in (0, horizon)
         )
@@ -64,7 +65,8 @@ def sweeps(cluster: Coordination, station: int, flight: Flight) -> Iterator[Even
         yield hit.time, partial(cluster.sweep, station, hit)
 
 
-def traffic(plan: Plan, territory: Territory) -> Iterator[Sent]:
+def traffic(plan: Plan, coverage: CoverageMap) -> Iterator[Sent]:
+    territory = Territory(plan, coverage)
     dice, horizon = plan.dice("flights"), min(plan.duration * OUTAGE[0], FOLLOWED)
     flights = [place_flight(dice, identity, territory, horizon) for identity in identities(plan)]
     cluster = Coordination(plan, territory, flights, territory.home)

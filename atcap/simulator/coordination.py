@@ -27,7 +27,7 @@ AIRBORNE_COMM_A_AND_B = 5
 
 REACTION = 0.02  # seconds that a node takes to answer
 SCANS_TO_ACQUIRE = 3
-FADE_CHANCE, FADE_SCANS = 0.02, 3  # a fade makes a station ask its neighbours
+FADE_CHANCE, FADE_SCANS = 0.007, 3  # a fade makes a station ask its neighbours
 MISS_CHANCE = 0.05  # a lone miss only makes it coast
 SEGMENT_ADDRESSES = 32
 VERSIONS = [

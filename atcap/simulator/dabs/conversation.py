@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import cycle, islice
 from typing import Any
 
@@ -42,7 +42,7 @@ class Conversation:
         self._turns = cycle(self._equipped)
         self._numbers: Counter[str] = Counter()
 
-    def round(self) -> list[Callable[[float], Exchange]]:
+    def round(self) -> Sequence[Callable[[float], Exchange]]:
         on_the_ground = [self.recovery, self.control_states, self.test, self.status, self.rejected]
         in_the_air = [
             self.capability, self.long_downlink, self.tactical, self.identity, self.elm,

@@ -79,7 +79,7 @@ def make_sensor(plan: Plan) -> Sensor:
     return Sensor(plan, antenna, flights, meeting)
 
 
-def _echo(hit: Hit) -> dict[str, int]:
+def _echo(hit: Hit) -> dict[str, Any]:
     """The strength of the radar's return, as this scan's digitizer states it."""
     strength = max(1 - hit.range / (1.5 * REACH), 0)
     return {
@@ -92,7 +92,7 @@ def _echo(hit: Hit) -> dict[str, int]:
 def _search(hit: Hit, measured: dict[str, Any]) -> DabsMessage:
     fields, number = measured | _echo(hit), hit.flight.identity.number
     if digitizer(hit.scan) == "cd":
-        return layers.DabsSearch(**fields | {"azimuth": wrapped(fields["azimuth"], 12)})
+        return layers.DabsSearch(azimuth=wrapped(fields.pop("azimuth"), 12), **fields)
     if digitizer(hit.scan) == "rdas":
         return layers.DabsRdasSearch(**fields, file_number=number)
     motion = hit.flight.motion(hit.time)
@@ -134,14 +134,14 @@ def reports(sensor: Sensor, flight: Flight) -> Iterator[Timed]:
 
 def digitizer_messages(sensor: Sensor) -> Iterator[Timed]:
     """The test target on every scan; now and then the status, and a jammer's strobe."""
-    antenna, stored = sensor.antenna, {"time_in_storage": sensor.plan.latency}
+    antenna, latency = sensor.antenna, sensor.plan.latency
     for scan in antenna.scans(sensor.plan.duration):
         if scan % SCANS_PER_STATUS == 0:
             status = layers.DabsStatus(standby_cd_available=1, outer_contour=1, inner_contour=1)
             yield antenna.time_at(scan, 0), status
             strobe = layers.DabsStrobe(
-                range=STROBE_RANGE, azimuth=STROBE_AZIMUTH, run_length=40, **stored
+                range=STROBE_RANGE, azimuth=STROBE_AZIMUTH, run_length=40, time_in_storage=latency
             )
             yield antenna.time_at(scan, STROBE_AZIMUTH), strobe
-        test_target = layers.DabsRtqc(azimuth=RTQC_AZIMUTH, run_length=24, **stored)
+        test_target = layers.DabsRtqc(azimuth=RTQC_AZIMUTH, run_length=24, time_in_storage=latency)
         yield antenna.time_at(scan, RTQC_AZIMUTH), test_target
