@@ -13,13 +13,13 @@ from captures.arrays import Floats, Ints, places
 from captures.recordings import DAY, Odometer
 from dissectors.asterix.cat017 import MESSAGE_TYPES
 from dissectors.asterix.times import sources
+from dissectors.coverage.layers import LAST_STATE
 from dissectors.table import Table
 
 NETWORK, TRACK, REQUEST, STOP, CANCEL, STOPPED = 0, 10, 20, 21, 22, 23
 SEGMENT, LAST_SEGMENT, REPLY, LAST_REPLY = 30, 31, 32, 33
 MOVE, MOVED = 110, 111
 SEGMENTS = (SEGMENT, LAST_SEGMENT, REPLY, LAST_REPLY)
-STATE_BITS = 0x7F  # of I017/360
 HIGHEST_LEVEL = 1267.5  # the top of the Mode C code
 # Within one slow scan of the capture's start, a DRN may come from track data sent before it.
 LONGEST_SCAN = 15.0
@@ -40,7 +40,14 @@ def whole(table: Table, name: str) -> Ints:
 
 
 def destinations(table: Table) -> Ints:
-    return np.maximum(whole(table, "cat017.i012.sac") * 256 + whole(table, "cat017.i012.sic"), -1)
+    sac, sic = whole(table, "cat017.i012.sac"), whole(table, "cat017.i012.sic")
+    return np.where(sac < 0, -1, sac << 8 | sic)
+
+
+def states(table: Table) -> Ints:
+    """The cluster state in I017/360, or -1."""
+    command = whole(table, "cat017.i360")
+    return np.where(command < 0, -1, command & LAST_STATE)
 
 
 def check_messages(table: Table, ledger: Ledger) -> None:
@@ -84,10 +91,10 @@ class Cluster:
     """Follows the exchanges of one input."""
 
     def __init__(
-        self, ledger: Ledger, losses: Losses, fallback: Callable[[int, int], int | None]
+        self, ledger: Ledger, losses: Losses, fallback: Callable[[int, int], int | None] | None
     ) -> None:
         """`fallback` gives, for a node and a state invalid for it, the state it must adopt."""
-        self._ledger, self._fallback = ledger, fallback
+        self._ledger, self._fallback = ledger, fallback or (lambda node, state: None)
         self._exchanges = Exchanges(ledger, losses)
         # By sender, receiver and address: the DRNs of the track data that are flowing.
         self._drns: dict[tuple[int, int, int], set[int]] = {}
@@ -116,9 +123,8 @@ class Cluster:
         # Track data are nearly all the traffic, and matter here only for duplicate addresses.
         duplicated = [*{key[2] for key in self._drns}, *np.unique(address[drn >= 0]).tolist()]
         rows = places(addressed & ((types != TRACK) | np.isin(address, duplicated)))
-        states = whole(table, "cat017.i360")
-        states = np.where(states < 0, -1, states & STATE_BITS)
-        columns = types, senders, receivers, address, drn, states, table.frame, self._seconds(table)
+        seconds = self._seconds(table)
+        columns = types, senders, receivers, address, drn, states(table), table.frame, seconds
         for message in map(Message, *(column[rows].tolist() for column in columns)):
             if message.type in SEGMENTS:
                 self._segment(message)
@@ -200,7 +206,7 @@ class Cluster:
             self._expect((MOVE, *ends, message.state), rule, "cat017.i360", what, message)
             return
         ends = message.receiver, message.sender
-        if not (waiting := self._commanded.get(ends)):
+        if not (waiting := self._commanded.get(ends, [])):
             return  # the command was before the capture began, or this is a copy
         due = {state: self._fallback(message.sender, state) for state in waiting}
         fitting = (state for state in waiting if message.state in (state, due[state]))

@@ -14,11 +14,12 @@ from dissectors.asterix.columns import RecordTable, find_records
 from dissectors.asterix.decoder import ANNOUNCING
 from dissectors.asterix.times import sources
 from dissectors.columns.nodes import Entries, Values
+from dissectors.table import Table
 
 MANDATORY = ("cat242.i010", "cat242.i140", "cat242.i550")
 
 
-def check_reports(table: RecordTable, ledger: Ledger) -> None:
+def check_reports(table: Table, ledger: Ledger) -> None:
     for item in MANDATORY:
         text = f"no {item}"
         ledger.records("cat242-missing-item", table, ~table.matches(item), item, text)

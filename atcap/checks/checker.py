@@ -3,46 +3,67 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
-from atcap.checks import asterix, cat017, cat242
+from atcap.checks import asterix, cat017, cat242, cidin, dabs
+from atcap.checks.cluster_map import MapChecks
 from atcap.checks.findings import Verdict
 from atcap.checks.ledger import Ledger
 from atcap.checks.rules import silencer
 from atcap.checks.structure import Losses, Recorded
+from atcap.checks.weather import Weather
 from captures.diagnoses import Diagnosis
 from captures.source import Input
 from dissectors.asterix.columns import RecordTable
+from dissectors.dabs.layers import DabsMap
 from dissectors.decoding import Chunk, Reader
 from dissectors.formats import Settings
+from dissectors.table import Table
 
 
 class _InputChecks:
     """The rules with their memory of one input. No exchange runs from one input into the next."""
 
-    def __init__(self, ledger: Ledger, losses: Losses, coverage: Any) -> None:
+    def __init__(self, ledger: Ledger, losses: Losses, settings: Settings) -> None:
         self._ledger, self._losses = ledger, losses
         self._announcements = cat242.Announcements(ledger)
-        self._cluster = cat017.Cluster(ledger, losses, lambda node, state: None)
-        self._end = math.nan
+        self._map = MapChecks(settings.map, ledger) if settings.map else None
+        self._cluster = cat017.Cluster(ledger, losses, self._map.fallback if self._map else None)
+        self._weather = Weather(ledger, losses)
+        self._conversations = cidin.Conversations(ledger, losses)
+        self._last_frame, self._end = 0, math.nan
 
     def add(self, chunk: Chunk) -> None:
         self._losses.timed_by(chunk.batch)
-        if len(chunk.batch):
-            self._end = float(chunk.batch.take(slice(-1, None)).seconds()[0])
-        records = [table for table in chunk.tables if isinstance(table, RecordTable)]
-        self._announcements.add(records)
-        for table in records:
+        # A stream's held-back bytes come last of all, with an earlier frame.
+        if len(last := chunk.batch.take(slice(-1, None))) and last.frame[0] >= self._last_frame:
+            self._last_frame, self._end = int(last.frame[0]), float(last.seconds()[0])
+        for table in chunk.tables:
+            self._table(table)
+        self._announcements.add([t for t in chunk.tables if isinstance(t, RecordTable)])
+        self._conversations.add(chunk)
+
+    def _table(self, table: Table) -> None:
+        if isinstance(table, RecordTable):
             asterix.check_records(table, self._ledger)
-            if table.protocol == "cat242":
+        match table.protocol:
+            case "cat242":
                 cat242.check_reports(table, self._ledger)
-            elif table.protocol == "cat017":
+            case "cat017":
                 cat017.check_messages(table, self._ledger)
                 self._cluster.add(table)
+                if self._map:
+                    self._map.add(table)
+            case "cidin":
+                cidin.check_frames(table, self._ledger)
+            case "dabs":
+                dabs.check_messages(table, self._ledger)
+                if table.layer is DabsMap:
+                    self._weather.add(table)
 
     def finish(self) -> None:
         self._announcements.finish()
         self._cluster.finish(self._end)
+        self._conversations.finish(self._end)
 
 
 class Checker:
@@ -52,12 +73,10 @@ class Checker:
         self,
         inputs: Sequence[Input],
         settings: Settings,
-        coverage: Any = None,
         ignore: Iterable[str] = (),
         show: Callable[[Diagnosis], None] | None = None,
     ) -> None:
         self._silenced = silencer(ignore)
-        self._coverage = coverage
         self._ledger = Ledger()
         self._diagnoses = Recorded(self._ledger, show)
         self.reader = Reader(inputs, settings, self._diagnoses)
@@ -69,7 +88,8 @@ class Checker:
         if self._checks is None or len(self.reader.decoders) != self._inputs_begun:
             self._finish_input()
             self._inputs_begun, self._ledger.file = len(self.reader.decoders), self._diagnoses.file
-            self._checks = _InputChecks(self._ledger, self._diagnoses.losses(), self._coverage)
+            losses = self._diagnoses.losses()
+            self._checks = _InputChecks(self._ledger, losses, self.reader.settings)
         for table in chunk.tables:
             self._records[table.protocol] += len(table)
         self._checks.add(chunk)

@@ -1,6 +1,7 @@
 """Requests that wait for an answer, and when the lack of one is a fault."""
 
 import math
+from collections import deque
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -34,28 +35,34 @@ class Exchanges:
     def __init__(self, ledger: Ledger, losses: Losses) -> None:
         self._ledger, self._losses = ledger, losses
         self.waiting: dict[Hashable, Request] = {}
+        self._overdue: deque[Request] = deque()
         self.heard: set[Hashable] = set()  # the directions in which anything was captured
 
     def expect(self, key: Hashable, request: Request) -> None:
         if (earlier := self.waiting.get(key)) is not None:
             if not request.seconds - earlier.seconds > RETRIES_WITHIN:
                 return
-            self.unanswered(self.waiting.pop(key))
+            self.overdue(self.waiting.pop(key))
         self.waiting[key] = request
         if len(self.waiting) > MOST_WAITING:
-            self.unanswered(self.waiting.pop(next(iter(self.waiting))))
+            self.overdue(self.waiting.pop(next(iter(self.waiting))))
+
+    def overdue(self, request: Request) -> None:
+        """No answer can come any more. It is judged late, when more is known of the capture."""
+        self._overdue.append(request)
+        if len(self._overdue) > MOST_WAITING:
+            self._judge(self._overdue.popleft())
 
     def answer(self, key: Hashable) -> Request | None:
         return self.waiting.pop(key, None)
 
     def finish(self, end: float) -> None:
         """`end` is the time of the input's last payload."""
-        for request in self.waiting.values():
-            if not end - request.seconds < request.grace:
-                self.unanswered(request)
-        self.waiting.clear()
+        due = (each for each in self.waiting.values() if not end - each.seconds < each.grace)
+        for request in (*self._overdue, *due):
+            self._judge(request)
 
-    def unanswered(self, request: Request) -> None:
+    def _judge(self, request: Request) -> None:
         """Blame the other end only if the capture would have shown its answer."""
         rule, text = request.rule, request.text
         if math.isnan(request.seconds):

@@ -21,6 +21,9 @@ RENAMED = {
     "empty-block": "asterix-empty-block",
     "beyond-edition": "asterix-beyond-edition",
     "edition-chosen": "asterix-older-edition",
+    "ldf-unassigned-type": "cidin-unassigned-type",
+    "ldf-wrong-length": "cidin-message-length",
+    "ldf-invalid-value": "cidin-altimeter-digit",
 }
 SPARE_FRN = "which is spare"
 REMEMBERED_LOSSES = 1 << 16
@@ -67,11 +70,14 @@ class Losses:
         before = seconds[np.maximum(rows - 1, 0)].tolist()
         after = seconds[np.minimum(rows, len(batch) - 1)].tolist()
         for (family, _), *moments in zip(self._untimed, before, after, strict=True):
-            known = self._seconds[family]
-            known |= dict.fromkeys(int(moment) for moment in moments if math.isfinite(moment))
-            if len(known) > 2 * REMEMBERED_LOSSES:
-                self._seconds[family] = dict.fromkeys(list(known)[REMEMBERED_LOSSES:])
+            self.at(family, *moments)
         self._untimed.clear()
+
+    def at(self, family: str, *moments: float) -> None:
+        known = self._seconds[family]
+        known |= dict.fromkeys(int(moment) for moment in moments if math.isfinite(moment))
+        if len(known) > 2 * REMEMBERED_LOSSES:
+            self._seconds[family] = dict.fromkeys(list(known)[REMEMBERED_LOSSES:])
 
     @staticmethod
     def _families(protocol: str) -> list[str]:

@@ -18,8 +18,8 @@ class ValueRules:
     """The rule for each sort of fault. `own` names those that single fields have instead."""
 
     spare: str
-    unassigned: str
-    out_of_range: str
+    unassigned: str = ""
+    out_of_range: str = ""
     own: tuple[tuple[str, str], ...] = ()
 
 

@@ -26,8 +26,6 @@ ignore_option = click.option(
     ),
 )
 @click.argument("files", metavar="FILE...", nargs=-1)
-@click.option("--map", "map_path", metavar="PATH",
-              help="Hold CAT017 to this coverage map, a folder or an archive.")  # fmt: skip
 @ignore_option
 @click.option("--strict", is_flag=True, help="Exit with 1 on warnings too.")
 @click.option("-T", "--output-format", "kind", type=click.Choice(["text", "json"]), default="text",
@@ -37,7 +35,6 @@ ignore_option = click.option(
 @decoding_options
 def command(
     files: tuple[str, ...],
-    map_path: str | None,
     ignore: tuple[str, ...],
     strict: bool,
     kind: str,
@@ -57,7 +54,7 @@ def command(
         if list_rules:
             passed, text = True, output.rules_json() if kind == "json" else output.rules_text()
         else:
-            checker = Checker(files, settings, None, ignore)
+            checker = Checker(files, settings, ignore)
             for chunk in with_progress(checker.reader):
                 checker.add(chunk)
             verdict = checker.finish()
