@@ -1,19 +1,36 @@
 """The data blocks that several link data fields share (FAA-RD-80-14, 5.3.3)."""
 
+import itertools
+import random
 from typing import Any
 
 from dissectors.vocabulary import (
     Address,
     Code,
     Count,
+    Element,
     Integer,
     Octal,
     Opaque,
     Repetitive,
     Rest,
 )
+from dissectors.vocabulary.field import unwrap
 
 SEGMENT_BITS = 80
+
+
+class AtLeast(Repetitive):
+    """A counted list that is never empty, be it left at its default or fuzzed."""
+
+    def __init__(self, name: str, title: str, entry: Element, count: str, fewest: int = 1) -> None:
+        super().__init__(name, title, entry, count)
+        self.fewest, self.default = fewest, [entry.default] * fewest
+
+    def random(self) -> Any:
+        drawn = (self.entry.random() for _ in itertools.count())
+        valid = (entry for entry in drawn if unwrap(entry) is not None)
+        return list(itertools.islice(valid, self.fewest + random.randrange(4)))
 
 
 def address() -> Address:
@@ -41,10 +58,8 @@ def tactical_uplink() -> list[Any]:
 
 def elm_text(fewest: int) -> list[Any]:
     """The Length block, and at least `fewest` segments."""
-    segments = Repetitive(
-        "segments", "ELM Text", Opaque("entry", "Segment", SEGMENT_BITS), "length"
-    )
-    segments.default = [segments.entry.default] * fewest
+    segment = Opaque("entry", "Segment", SEGMENT_BITS)
+    segments = AtLeast("segments", "ELM Text", segment, "length", fewest)
     title = "Length (segments less one)"
     return [Count("length", title, 4, of="segments", plus=1, minimum=fewest - 1), segments]
 

@@ -20,8 +20,14 @@ LAYOUTS: dict[int, list[type[LinkDataField]]] = {}
 DECLARED: list[type[LinkDataField]] = []
 
 
-def type_field(name: str, title: str, code: int = 0, role: str = "") -> Code:
-    return Code(name, title, 8, TYPE_NAMES, default=code, role=role)
+class TypeCode(Code):
+    """A message's own code. Fuzzing leaves it alone, as it decides the layout."""
+
+    def __init__(self, name: str, title: str, code: int = 0, role: str = "") -> None:
+        super().__init__(name, title, 8, TYPE_NAMES, default=code, role=role)
+
+    def random(self) -> Any:
+        return self.default
 
 
 class LinkDataField(Layer):
@@ -41,7 +47,7 @@ class LinkDataField(Layer):
         code = getattr(cls, "type_code", None)
         if not isinstance(code, int) or not 0 <= code < 256:
             raise ValueError(f"{cls.__name__} needs a type_code from 0 to 255")
-        super().declare([type_field("type", "Type Code", code, "type"), *fields])
+        super().declare([TypeCode("type", "Type Code", code, "type"), *fields])
 
     @classmethod
     def on_declared(cls) -> None:
@@ -79,7 +85,7 @@ class UndecodedLinkData(LinkDataField):
 
     @classmethod
     def declare(cls, fields: Sequence[Any]) -> None:
-        super(LinkDataField, cls).declare([type_field("type", "Type Code"), *fields])
+        super(LinkDataField, cls).declare([TypeCode("type", "Type Code"), *fields])
 
 
 class DataRelayMode(LinkDataField):
@@ -128,7 +134,7 @@ def _register(layout: type[LinkDataField]) -> None:
         _check_kinds(layout)
     if earlier and not layout.sender:
         layout.sender, layout.relayable = earlier[0].sender, earlier[0].relayable
-    inner_type = type_field("relayed_type", "Relayed Type Code", code, "detail")
+    inner_type = TypeCode("relayed_type", "Relayed Type Code", code, "detail")
     layout.relayed = DataRelayMode.subclass(
         f"Relayed{layout.__name__}",
         f"{DataRelayMode._name}: {title}",

@@ -9,7 +9,7 @@ from typing import SupportsBytes
 
 import numpy as np
 
-from captures.arrays import Bytes, Ints, Mask, padded, places
+from captures.arrays import Bytes, Ints, Mask, padded, places, slices
 from dissectors.cidin.frames import LONGEST
 
 FLAG = "01111110"
@@ -95,6 +95,9 @@ class Stretches:
         """Whole octets between two flags."""
         return np.asarray(self.flagged & (self.bits == 8 * (self.end - self.start)))
 
+    def frames(self) -> list[bytes]:
+        return slices(self.data, self.start[self.is_frame], self.end[self.is_frame])
+
 
 class Receiver:
     """Takes a line in pieces of any size. It holds no more than one frame between them."""
@@ -171,6 +174,4 @@ def _octets(line: Bytes, inserted: Ints, begin: Ints, stop: Ints) -> tuple[Bytes
 
 def decode_line(data: bytes) -> list[bytes]:
     """The frames of a piece of line, each with its FCS, sound or not. Aborted ones are left out."""
-    found = Receiver().feed(data, last=True)
-    spans = zip(found.start[found.is_frame], found.end[found.is_frame], strict=True)
-    return [found.data[start:end].tobytes() for start, end in spans]
+    return Receiver().feed(data).frames()

@@ -7,7 +7,8 @@ from dissectors.cidin.fcs import FCS_SIZE, with_fcs
 
 SITA, LAPB_WITH_DIRECTION = 196, 207
 SITA_LAPB = 1  # in the last byte of the pseudo-header
-SITA_ERRORS = slice(2, 4)
+SITA_DROPPED = 0x80  # in its first: frames before this one found no buffer
+SITA_ERRORS = 2  # the first of its two bytes of error flags
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,12 @@ LINK_TYPES = {
     SITA: LinkType(bytes([0, 0, 0, 0, SITA_LAPB]), bytes([1, 0, 0, 0, SITA_LAPB]), 0x01),
     LAPB_WITH_DIRECTION: LinkType(b"\x01", b"\x00", 0xFF),
 }
+
+
+def carries_lapb(packet: bytes, link_type: int) -> bool:
+    """SITA captures hold other serial protocols too."""
+    size = LINK_TYPES[link_type].size
+    return len(packet) > size and (link_type != SITA or packet[size - 1] == SITA_LAPB)
 
 
 def encode_link(frame: SupportsBytes | bytes, link_type: int, sent: bool = True) -> bytes:

@@ -1,7 +1,7 @@
 """The link data fields that ATC sends to a sensor (FAA-RD-80-14, Figure 5-1 with its errata)."""
 
 from dissectors.cidin import blocks
-from dissectors.cidin.ldf import ATC, LinkDataField, type_field
+from dissectors.cidin.ldf import ATC, TYPE_NAMES, LinkDataField
 from dissectors.vocabulary import Address, Code, Count, Group, Integer, Repetitive, Spare, Tabulated
 
 
@@ -45,7 +45,7 @@ class CancellationRequest(ToSensor):
         blocks.address(),
         blocks.message_number(),
         blocks.referenced_number(),
-        type_field("ref_type", "Referenced Type Code", TacticalUplink.type_code),
+        Code("ref_type", "Referenced Type Code", 8, TYPE_NAMES, default=TacticalUplink.type_code),
     ]
 
 
@@ -64,20 +64,18 @@ def correction_feet(raw: int) -> int | None:
     return (-1 if raw >> 7 else 1) * (1000 * thousands + 100 * hundreds)
 
 
-def _corrections() -> Repetitive:
-    entry = Tabulated("entry", "Correction", 8, correction_feet, "ft")
-    corrections = Repetitive("alt_cor", "Altimeter Corrections", entry, "n")
-    corrections.default = [entry.default]
-    return corrections
-
-
 class AltimeterCorrection(ToSensor):
     name = "Altimeter Correction"
     type_code = 0x9B
     fields_desc = [
         Spare(4),
         Count("n", "Index Number (corrections less one)", 4, of="alt_cor", plus=1),
-        _corrections(),
+        blocks.AtLeast(
+            "alt_cor",
+            "Altimeter Corrections",
+            Tabulated("entry", "Correction", 8, correction_feet, "ft"),
+            "n",
+        ),
     ]
 
 
