@@ -1,0 +1,8 @@
+-- Only what Lua 5.1 to 5.4 all have, and the parts of Wireshark's API that the plugin uses.
+std = "min"
+max_line_length = 100
+read_globals = {
+    "base", "bit", "ByteArray", "DESEGMENT_ONE_MORE_SEGMENT", "DissectorTable", "expert", "Field",
+    "ftypes", "Int64", "Pref", "Proto", "ProtoExpert", "ProtoField", "wtap_encaps",
+}
+files["lua_export/runtime/loader.lua"] = { read_globals = { "modules" } }

@@ -1,0 +1,167 @@
+"""Records from atcap and from Wireshark, side by side."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import Any
+
+from captures.text import printable
+from dissectors import protocols
+from lua_export.nodes import NUL
+from lua_export.tshark import Tree
+
+# tshark prints 15 digits.
+TOLERANCE = 1e-14
+# In a stream, the two may put a message down to packets this far apart.
+WINDOW = 1000
+
+
+@dataclass(frozen=True)
+class Values:
+    """One record: the values under each dotted name, in order."""
+
+    frame: int
+    protocol: str
+    values: dict[str, list[Any]]
+    in_stream: bool = False
+
+    def __len__(self) -> int:
+        return sum(map(len, self.values.values()))
+
+
+@dataclass(frozen=True)
+class Difference:
+    frame: int
+    name: str
+    ours: object
+    theirs: object
+
+    def __str__(self) -> str:
+        return printable(
+            f"frame {self.frame}: {self.name}: atcap has {self.ours}, Wireshark has {self.theirs}"
+        )
+
+
+def from_json(protocol: str, record: dict[str, Any]) -> dict[str, list[Any]]:
+    """The values of a record as `atcap read -T json` gives it."""
+    values: dict[str, list[Any]] = defaultdict(list)
+
+    def add(name: str, value: Any) -> None:
+        if isinstance(value, dict):
+            for key, member in value.items():
+                add(f"{name}.{key}", member)
+        elif isinstance(value, list):
+            for entry in value:
+                add(name, entry)
+        elif value is not None:
+            values[name].append(value)
+
+    add(protocol, record)
+    return values
+
+
+class TreeReader:
+    """Finds the records in Wireshark's trees, and the errors that the plugin itself raised."""
+
+    def __init__(self) -> None:
+        self._protocols = set(protocols.protocols())
+        self._value_names: dict[str, set[str]] = {}
+
+    def records(self, frame: int, tree: Tree) -> Iterator[Values]:
+        for key, held in tree.items():
+            for each in held if isinstance(held, list) else [held]:
+                if key in self._protocols:
+                    values: dict[str, list[Any]] = defaultdict(list)
+                    self._add(each or {}, self._names(key), values)
+                    yield Values(frame, key, values)
+                elif key == "_ws.lua.error":
+                    yield Values(frame, "Lua error", {})
+                elif isinstance(each, dict):
+                    yield from self.records(frame, each)
+
+    def _names(self, protocol: str) -> set[str]:
+        if protocol not in self._value_names:
+            fields = protocols.named_fields(protocol).items()
+            self._value_names[protocol] = {n for n, its in fields if any(m.kind for m in its)}
+        return self._value_names[protocol]
+
+    def _add(self, tree: Tree, names: set[str], values: dict[str, list[Any]]) -> None:
+        for key, held in tree.items():
+            for each in held if isinstance(held, list) else (held,):
+                if isinstance(each, dict):
+                    self._add(each, names, values)
+                elif key in names:
+                    values[key].append(each)
+
+
+def _equal(ours: Any, theirs: str | None) -> bool:
+    if ours is None or theirs is None:
+        return False
+    if isinstance(ours, str):
+        return ours.replace("\0", NUL) == theirs
+    try:
+        if isinstance(ours, int):
+            return str(ours) == theirs
+        return math.isclose(ours, float(theirs), rel_tol=TOLERANCE)
+    except ValueError:
+        return False
+
+
+def _differences(ours: Values, theirs: Values) -> Iterator[Difference]:
+    for name in ours.values | theirs.values:
+        for mine, other in zip_longest(ours.values.get(name, ()), theirs.values.get(name, ())):
+            if not _equal(mine, other):
+                spelt = ("nothing" if value is None else value for value in (mine, other))
+                yield Difference(ours.frame, name, *spelt)
+
+
+@dataclass
+class Comparison:
+    """Takes both sides frame by frame. A record waits a while for its equal on the other side."""
+
+    report: Callable[[Difference], None]
+    records: int = 0
+    fields: int = 0
+    differences: int = 0
+    _ours: list[Values] = field(default_factory=list)
+    _theirs: list[Values] = field(default_factory=list)
+
+    def add(self, frame: int, ours: list[Values], theirs: list[Values]) -> None:
+        self.records += len(ours)
+        self.fields += sum(map(len, ours))
+        self._ours += ours
+        for other in theirs:
+            equal = (mine for mine in self._ours if self._are_one(mine, other))
+            if (mine := next(equal, None)) is not None:
+                self._ours.remove(mine)
+            else:
+                self._theirs.append(other)
+        self._settle(frame - WINDOW if any(mine.in_stream for mine in self._ours) else frame)
+
+    def finish(self) -> None:
+        self._settle(math.inf)
+
+    @staticmethod
+    def _are_one(ours: Values, theirs: Values) -> bool:
+        near = ours.in_stream or ours.frame == theirs.frame
+        return near and ours.protocol == theirs.protocol and not any(_differences(ours, theirs))
+
+    def _settle(self, last_frame: float) -> None:
+        """Pair the records that have no equal, within each frame up to that one."""
+        due: dict[tuple[int, str], tuple[list[Values], list[Values]]] = {}
+        for side, waiting in enumerate((self._ours, self._theirs)):
+            while waiting and waiting[0].frame <= last_frame:
+                record = waiting.pop(0)
+                due.setdefault((record.frame, record.protocol), ([], []))[side].append(record)
+        for (frame, protocol), sides in sorted(due.items(), key=lambda pair: pair[0]):
+            for ours, theirs in zip_longest(*sides):
+                if ours is not None and theirs is not None:
+                    found = list(_differences(ours, theirs))
+                else:
+                    has = ("none" if side is None else "one" for side in (ours, theirs))
+                    found = [Difference(frame, protocol, *has)]
+                self.differences += len(found)
+                for difference in found:
+                    self.report(difference)

@@ -1,0 +1,332 @@
+"""Declared fields as the nodes that the Lua interpreter reads by, and as Wireshark fields."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from captures.diagnoses import InputError
+from captures.text import printable
+from dissectors import vocabulary as v
+from dissectors.asterix.record import Record, Sequenced
+from dissectors.cidin.frames import Beside
+from dissectors.names import walk
+from dissectors.vocabulary.elements import ICAO_ALPHABET, Digits
+from dissectors.vocabulary.layer import fixed_bits
+from dissectors.vocabulary.sparse import Slots
+from lua_export.literals import Expression, deferred, lines, literal
+
+# A Wireshark string ends at a zero byte.
+NUL = "\\x00"
+WIDEST_TABLE = 16
+
+Node = dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Reference(Expression):
+    """A node that is written already."""
+
+    holds_roles: bool = False
+
+
+class Shared:
+    """The value names and look-up tables of all protocols; equal ones are written once."""
+
+    def __init__(self) -> None:
+        self._meanings: dict[str, int] = {}
+        self._tables: dict[str, int] = {}
+        self._tabulated: dict[object, int] = {}
+
+    def meanings(self, field: v.Code) -> int:
+        text = literal({int(raw): printable(name) for raw, name in field.meanings.items()})
+        return self._meanings.setdefault(text, len(self._meanings) + 1)
+
+    def table(self, field: v.Element) -> int:
+        key = (field.rule, field.bits) if type(field) is v.Tabulated else id(field)
+        if key not in self._tabulated:
+            values = (field.decode(raw) for raw in range(1 << field.bits))
+            text = literal([each.hex() if isinstance(each, bytes) else each for each in values])
+            self._tabulated[key] = self._tables.setdefault(text, len(self._tables) + 1)
+        return self._tabulated[key]
+
+    def written(self) -> dict[str, object]:
+        return {
+            "meanings": lines([Expression(text) for text in self._meanings]),
+            "tables": lines([deferred(f"return {text}") for text in self._tables]),
+        }
+
+
+def _own_type(field: v.LayerField) -> str:
+    kind = getattr(field, "kind", None)
+    if kind is not int:
+        return "string" if kind is str else "double"
+    if (field.bits or 0) > 32:
+        return "int64"
+    return "int32" if getattr(field, "signed", False) else "uint32"
+
+
+def _value_types(fields: Iterable[tuple[str, v.LayerField]]) -> dict[str, str]:
+    """One type for each name that is a value anywhere: a filter on two types aborts Wireshark."""
+    seen: dict[str, set[str]] = {}
+    for name, field in fields:
+        seen.setdefault(name, set()).add(_own_type(field))
+    return {
+        name: min(types)
+        if len(types) == 1
+        else next((wide for wide in ("string", "double") if wide in types), "int64")
+        for name, types in seen.items()
+    }
+
+
+def bit_places(fields: Iterable[v.LayerField]) -> dict[str, dict[str, int]]:
+    """Where each of some fixed fields in a row lies."""
+    places, at = {}, 0
+    for field in fields:
+        places[field.name] = {"at": at, "bits": field.bits or 0}
+        at += field.bits or 0
+    return places
+
+
+class Protocol:
+    """The nodes and fields under one first name. What editions share is written once."""
+
+    def __init__(
+        self, name: str, title: str, declared: Iterable[Sequence[v.LayerField]], shared: Shared
+    ) -> None:
+        self.name, self.title = name, printable(title)
+        self.roots: dict[str, Reference] = {}
+        self._shared = shared
+        self._fields: dict[str, int] = {}
+        self._nodes: dict[str, int] = {}
+        named = (each for fields in declared for each in walk(fields, name))
+        self._types = _value_types((each.name, each.field) for each in named if each.kind)
+
+    def written(self) -> dict[str, object]:
+        steps = "".join(f"n[{number}]={text}\n" for text, number in self._nodes.items())
+        return {
+            "name": self.name,
+            "title": self.title,
+            "fields": lines([Expression(text) for text in self._fields]),
+            "nodes": deferred(f"local n,f,m=...\n{steps}return {literal(self.roots)}"),
+        }
+
+    def add_layer(self, key: str, layer: type[v.Layer]) -> None:
+        node: Node = {"name": self.name, "title": printable(layer._name or layer.__name__)}
+        if issubclass(layer, Record):
+            node |= self._record(layer)
+        else:
+            node |= self._row(layer.declared, self.name)
+        self.roots[key] = self._add(node)
+
+    def add_row(self, key: str, fields: Sequence[v.LayerField]) -> None:
+        self.roots[key] = self._add({"name": self.name, **self._row(fields, self.name)})
+
+    def add_field(self, key: str, title: str, kind: str) -> None:
+        """A field that the runtime adds by itself."""
+        self.roots[key] = self._add({"field": self._field(kind, f"{self.name}.{key}", title)})
+
+    def _field(self, kind: str, name: str, title: str, extra: object = None) -> Expression:
+        if not re.fullmatch(r"[\w-]+(\.[\w-]+)+", name, re.ASCII):
+            raise InputError(f"{name!r}: Wireshark takes only letters, digits, _ and - in a name")
+        text = literal([kind, name.removeprefix(self.name), title, *([extra] if extra else [])])
+        return Expression(f"f[{self._fields.setdefault(text, len(self._fields) + 1)}]")
+
+    def _add(self, node: Node) -> Reference:
+        below = [*node.get("members", ()), *node.pop("forms", ())]
+        node["holds_roles"] = any(member.holds_roles for member in below) or None
+        number = self._nodes.setdefault(literal(node), len(self._nodes) + 1)
+        return Reference(f"n[{number}]", bool(node.get("role") or node["holds_roles"]))
+
+    def _members(self, fields: Sequence[v.LayerField], parent: str) -> dict[str, Reference]:
+        return {f.name: self._node(f, f"{parent}.{f.name}", f.title, fields) for f in fields}
+
+    def _node(
+        self, field: v.LayerField, name: str, title: str, siblings: Sequence[v.LayerField]
+    ) -> Reference:
+        key = name.rpartition(".")[2]
+        title = printable(title) or key
+        node: Node = {"key": key, "name": name, "title": title, "bits": field.bits}
+        if isinstance(field, v.Element):
+            node |= _element(field, name)
+            node["table"] = self._shared.table(field) if node["kind"] == "tabulated" else None
+        else:
+            node |= self._structure(field, name, title, siblings)
+        if field.name == "fspec":
+            node["field"] = self._field("bytes", f"{self.name}.fspec", title)
+        elif field.shown and hasattr(field, "kind"):
+            node |= self._value_field(field, name, title)
+        elif field.shown and name not in self._types and not isinstance(field, v.Choice):
+            node["field"] = self._field("group", name, title)
+        return self._add(node)
+
+    def _value_field(self, field: v.LayerField, name: str, title: str) -> Node:
+        kind, own = self._types[name], _own_type(field)
+        unit = printable(getattr(field, "unit", ""))
+        unit = unit if unit in ("", "°") else " " + unit
+        meanings = self._shared.meanings(field) if isinstance(field, v.Code) else None
+        extra = unit if kind == "double" else None if kind == "string" else meanings
+        return {
+            "field": self._field(kind, name, title, extra),
+            "convert": kind if kind != own and (kind != "double" or own == "int64") else None,
+            "role": field.role or None,
+            "unit": unit or None,
+            "meanings": Expression(f"m[{meanings}]") if meanings and field.role else None,
+        }
+
+    def _structure(
+        self, field: v.LayerField, name: str, title: str, siblings: Sequence[v.LayerField]
+    ) -> Node:
+        match field:
+            case v.View():
+                return self._row(field.members, name) | _view(field)
+            case v.Group():
+                return self._row(field.members, name)
+            case v.Extended():
+                return self._extended(field, name)
+            case v.Compound():
+                return self._compound(field, self._members(field.members, name), field.slots)
+            case Sequenced():
+                members = self._members(field.members, name)
+                return {"kind": "sequenced", "members": list(members.values())}
+            case v.Repetitive():
+                entry = self._node(field.entry, name, title, siblings)
+                return {"kind": "repetitive", "entry": entry, **_count(field, siblings)}
+            case v.Choice():
+                return self._choice(field, name, title, siblings)
+            case v.Rest():
+                return {"kind": "explicit" if isinstance(field, v.Explicit) else "rest"}
+        raise InputError(f"{name}: a {type(field).__name__} cannot be exported to Wireshark")
+
+    def _row(self, fields: Sequence[v.LayerField], name: str) -> Node:
+        members = list(self._members(fields, name).values())
+        return {"kind": "group", "bits": fixed_bits(fields), "members": members}
+
+    def _extended(self, field: v.Extended, name: str) -> Node:
+        members = self._members(field.members, name)
+        return {
+            "kind": "extended",
+            "members": list(members.values()),
+            "parts": [
+                {"bits": fixed_bits(part), "members": [members[f.name] for f in part]}
+                for part in field.parts
+            ],
+            "surplus": members.get("extra"),
+        }
+
+    def _compound(self, field: v.Compound, members: dict[str, Reference], slots: Slots) -> Node:
+        return {
+            "kind": "expansion" if isinstance(field, v.Expansion) else "compound",
+            "members": list(members.values()),
+            "fspec": members["fspec"],
+            "fspec_octets": field.fspec_octets or None,
+            "slots": [slot and members[slot.name] for slot in slots],
+            "surplus": members.get("undecoded"),
+        }
+
+    def _record(self, layer: type[Record]) -> Node:
+        members = self._members(layer.declared, self.name)
+        slots = layer.common_slots() if layer.uap_selector else next(iter(layer.profiles.values()))
+        node = self._compound(layer.structure, members, slots) | {"kind": "record"}
+        if layer.uap_selector:
+            path, uap_of = layer.uap_selector
+            node["selector"] = path.split(".")
+            node["profiles"] = {
+                value: [slot and members[slot.name] for slot in layer.profiles[uap]]
+                for value, uap in uap_of.items()
+            }
+        return node
+
+    def _choice(
+        self, field: v.Choice, name: str, title: str, siblings: Sequence[v.LayerField]
+    ) -> Node:
+        *forms, otherwise = [self._node(f, name, title, siblings) for f in field.forms]
+        cases: dict[Any, Any] = {}
+        for values, form in zip(field.cases, forms, strict=True):
+            level = cases
+            for value in values[:-1]:
+                level = level.setdefault(value, {})
+            level[values[-1]] = form
+        return {
+            "kind": "choice",
+            "on": [path.split(".") for path in field.on],
+            "cases": cases,
+            "otherwise": otherwise,
+            "forms": [*forms, otherwise],
+        }
+
+
+def _count(field: v.Repetitive, siblings: Sequence[v.LayerField]) -> Node:
+    if isinstance(field.count, int):
+        return {"count_bits": 8 * field.count}
+    if field.count == "fx":
+        return {"fx": True}
+    counter = next(sibling for sibling in siblings if sibling.name == field.count)
+    return {"counter": [field.count], "plus": getattr(counter, "plus", 0)}
+
+
+def _view(field: v.View) -> Node:
+    places = bit_places(field.members)
+    constants = [member for member in field.members if isinstance(member, v.Constant)]
+    return {
+        "kind": "view",
+        "of": field.of.split("."),
+        "conditions": [{"path": p.split("."), "value": n} for p, n in field.conditions.items()],
+        "constants": [places[member.name] | {"value": member.value} for member in constants],
+    }
+
+
+def _element(field: v.Element, name: str) -> Node:
+    return _coding(field, name) | {
+        "when": field.when.split(".") if field.when else None,
+        "minimum": field.minimum,
+        "maximum": field.maximum,
+        "below": field.below,
+        "spare": isinstance(field, v.Spare) or None,
+    }
+
+
+def _coding(field: v.Element, name: str) -> Node:
+    """How bits become a value. A class with a `decode` of its own is tabulated."""
+    decoding = next(kind for kind in type(field).__mro__ if "decode" in vars(kind))
+    match field:
+        case Beside():
+            return {"kind": "beside"}
+        case v.Quantity() if decoding is v.Quantity:
+            scale = {"multiplier": field.multiplier, "divisor": field.divisor}
+            return {
+                "kind": "number",
+                "signed": field.signed or None,
+                "offset": field.offset,
+            } | scale
+        case v.Integer() if decoding is v.Integer:
+            return {"kind": "number", "signed": field.signed or None}
+        case Digits() if decoding is Digits:
+            return _digits(len(field.decode(0)), field.digit_bits, field.notation)
+        case v.Opaque() if decoding is v.Opaque:
+            return _digits(2 * len(field.decode(0)), 4, "x")
+        case v.Text() if decoding is v.Text:
+            return {
+                "kind": "text",
+                "count": field.length,
+                "character_bits": field.character_bits,
+                "alphabet": ICAO_ALPHABET if field.icao else None,
+                "padding": dict.fromkeys(map(ord, field.padding), True),
+                "nul": "?" if field.icao else NUL,
+            }
+    if field.bits > WIDEST_TABLE:
+        raise InputError(
+            f"{name}: a field with a decode of its own can be exported to Wireshark only up to"
+            f" {WIDEST_TABLE} bits"
+        )
+    return {"kind": "tabulated"}
+
+
+def _digits(count: int, digit_bits: int, notation: str) -> Node:
+    return {
+        "kind": "digits",
+        "count": count,
+        "digit_bits": digit_bits,
+        "digit": f"%{notation}",
+        "layout": f"%0{count}{notation}",
+    }

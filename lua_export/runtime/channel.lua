@@ -1,0 +1,190 @@
+-- Finds the messages of a DABS channel, and its place again after damage.
+--
+-- Parity alone proves little: a message that slipped in its last word passes half the time. So a
+-- message counts only if what follows it is in step with it. Answers here are true, false, or nil
+-- for "the next packet will tell".
+local words = require("words")
+
+local unit_at = words.unit
+
+local MOST_BAD_WORDS = 2 -- more, and a loss of alignment is likelier than noise
+local MOST_IN_A_ROW = 4 -- damaged messages that are passed over by their lengths
+local LONGEST_FILLING = 16 -- bits: one payload's padding and the next one's offset
+
+local channel = {}
+
+local function is_sound(unit)
+    return unit.sound or (unit.idle and not unit.spoilt)
+end
+
+local in_step
+
+-- An idle word or a message that is damaged, but after which the line is still in step.
+local function damaged_in_place(packing, line, unit, most)
+    local from, step = unit.from, packing.step
+    if words.is_nearly_idle(packing, line:sub(from + 1, from + step)) then
+        local verdict = in_step(packing, line, from + step, 0)
+        if verdict ~= false then
+            return verdict and { from = from, to = from + step, idle = true, spoilt = true }
+        end
+    end
+    if most == 0 or unit.broken or #unit.bad > MOST_BAD_WORDS then
+        return false
+    elseif unit.unfinished then
+        return nil
+    end
+    return in_step(packing, line, unit.to, most - 1) and unit
+end
+
+function in_step(packing, line, at, most)
+    local unit = unit_at(packing, line, at)
+    if unit.idle or unit.sound then
+        return true
+    elseif unit.data == "" and packing.serial then
+        return words.is_padding(line:sub(at + 1)) or nil
+    elseif unit.unfinished and #unit.bad == 0 and (unit.format or unit.data == "") then
+        return true
+    end
+    local damaged = damaged_in_place(packing, line, unit, most)
+    return damaged and true
+end
+
+-- What stands at a place that is known to be in step.
+local function next_unit(packing, line, at)
+    local unit = unit_at(packing, line, at)
+    if unit.idle then
+        return unit
+    elseif unit.sound then
+        return in_step(packing, line, unit.to, MOST_IN_A_ROW) and unit
+    elseif unit.unfinished and #unit.bad == 0 then
+        return nil
+    end
+    return damaged_in_place(packing, line, unit, MOST_IN_A_ROW)
+end
+
+-- Whether the place can be taken up again here. `is_edge` is "first" or "later" where the first or
+-- a later payload begins.
+local function is_foothold(packing, line, at, is_edge)
+    if not (is_edge or packing.serial or packing.sound[line:sub(at + 1, at + packing.step)]) then
+        return line:sub(at + 1, at + packing.step) == packing.idle
+    end
+    local unit = unit_at(packing, line, at)
+    if unit.idle then -- its pattern occurs by chance inside messages of a serial line
+        if not packing.serial or is_edge or unit_at(packing, line, unit.to).idle then
+            return true
+        end
+        return next_unit(packing, line, unit.to) and true
+    end
+    local is_likely = is_edge == "first" and words.is_regular or words.is_typical
+    if #unit.bad > 0 or not is_likely(unit) then
+        return false
+    elseif not unit.sound then
+        return nil
+    end
+    -- Where idle words are sent, a message that lacks one in front is a longer one's tail.
+    local following = unit_at(packing, line, unit.to)
+    if following.idle then
+        return is_edge and true
+    end
+    return in_step(packing, line, unit.to, 0) and (not following.sound
+        or in_step(packing, line, following.to, MOST_IN_A_ROW))
+end
+
+-- The first foothold from `at` on, and whether it is sure; if not, where to look again.
+local function hunt(packing, line, at, edge, edge_kind)
+    while at + packing.step <= #line do
+        if packing.serial and at ~= edge then
+            local idle = (line:find(packing.idle, at + 1, true) or #line - packing.step + 2) - 1
+            at = at < edge and math.min(edge, idle) or idle
+        end
+        local verdict = at + packing.step <= #line
+            and is_foothold(packing, line, at, at == edge and edge_kind)
+        if verdict ~= false then
+            return at, verdict
+        end
+        at = at + (packing.serial and 1 or 8)
+    end
+    return math.max(math.min(at, #line - packing.step + (packing.serial and 1 or 8)), 0), false
+end
+
+-- `state` is "firm" if something begins at bit `at`, "lost" if nothing is known, nil at the start.
+local function walk(packing, line, at, edge, state)
+    local found, lost_at, edge_kind = {}, at, state and "later" or "first"
+    while at < #line do
+        if state ~= "firm" then
+            local resumed, sure = hunt(packing, line, at, edge, edge_kind)
+            at = math.max(resumed, at)
+            local skipped = line:sub(lost_at + 1, at)
+            local is_filling = packing.serial and #skipped < LONGEST_FILLING
+                and not skipped:find("1") and (lost_at <= edge or not sure)
+            if #skipped > 0 and not is_filling then
+                found[#found + 1] = { from = lost_at, to = at, skipped = true }
+            end
+            if not sure then
+                return found, at, (state or at > 0) and "lost" or nil
+            end
+        end
+        local unit = next_unit(packing, line, at)
+        local padded = packing.serial and at < edge and edge - at < 8
+            and words.is_padding(line:sub(at + 1, edge))
+        if padded and (unit == false or unit and not is_sound(unit)) then
+            at, state = edge, "firm"
+        elseif unit then
+            found[#found + 1] = unit
+            at, state = unit.to, "firm"
+        elseif unit == nil then
+            return found, at, "firm"
+        else
+            lost_at, at, state = at, at + (packing.serial and 1 or 8), "lost"
+        end
+    end
+    return found, at, state
+end
+
+local function is_faultless(found, stop, size)
+    for _, unit in ipairs(found) do
+        if not is_sound(unit) then
+            return false
+        end
+    end
+    return stop == size
+end
+
+-- A datagram that holds whole messages is not joined to one that was cut short before it.
+local function stands_alone(packing, carry, piece, is_joined_well)
+    local found, stop = walk(packing, piece, 0, 0, "firm")
+    if packing.idle and (is_joined_well or not is_faultless(found, stop, #piece)) then
+        return nil
+    end
+    if stop < #piece then
+        found[#found + 1] = { from = stop, to = #piece, skipped = true }
+    end
+    if carry.bits and #carry.bits > carry.at then
+        table.insert(found, 1, { from = 0, to = 0, cut_short = true })
+    end
+    found.line, found.edge = piece, 0
+    return found
+end
+
+-- For `lines.scan`. Places in what is found are bits of `found.line`; the piece begins at `edge`.
+function channel.scanner(packing, in_datagrams)
+    return function(carry, piece)
+        local line = (carry.bits or "") .. piece
+        local edge = #line - #piece
+        local found, stop, state =
+            walk(packing, line, carry.at or 0, edge, carry.state or carry.lost and "lost" or nil)
+        local straddles = carry.straddles
+        if in_datagrams and not packing.serial and not straddles then
+            local alone = stands_alone(packing, carry, piece, is_faultless(found, stop, #line))
+            if alone then
+                return alone, { state = "firm" }
+            end
+            straddles = edge > 0 and #found > 0 and is_faultless(found, 0, 0)
+        end
+        found.line, found.edge = line, edge
+        local kept = line:sub(stop - stop % 8 + 1)
+        return found, { bits = kept, at = stop % 8, state = state, straddles = straddles }
+    end
+end
+
+return channel

@@ -1,0 +1,182 @@
+-- Chooses each sender's edition: by preference, by preset, or as atcap does, from its blocks.
+local definitions = require("definitions")
+local preferences = require("preferences")
+local protocols = require("protocols")
+local reader = require("reader")
+
+local rules = definitions.asterix
+local categories, TELLING = rules.categories, rules.telling_blocks
+
+local editions = {}
+
+local announced = {} -- by source, then category
+
+function editions.forget()
+    announced = {}
+end
+
+-- `block` is {category, data, first, body, stop}: where it, its records and the next one begin.
+function editions.read(block, edition)
+    local root = protocols.node(categories[block.category].protocol, edition)
+    return reader.all(root, block.data, block.body, block.stop)
+end
+
+function editions.some_fits(block)
+    local category = categories[block.category]
+    for _, edition in ipairs(category and block.stop > block.body and category.candidates or {}) do
+        if not editions.read(block, edition).fault then
+            return true
+        end
+    end
+    return false
+end
+
+local function source_number(item)
+    return reader.value(item, "sac") * 256 + reader.value(item, "sic")
+end
+
+function editions.take_announcements(records)
+    for _, record in ipairs(records) do
+        local source = reader.child(record, rules.source_item)
+        for _, entry in ipairs(source and reader.child(record, rules.announcement_item) or {}) do
+            local main, sub = reader.value(entry, "main"), reader.value(entry, "sub")
+            if main and sub then
+                local number = source_number(source)
+                announced[number] = announced[number] or {}
+                announced[number][reader.value(entry, "cat")] = ("%d.%d"):format(main, sub)
+            end
+        end
+    end
+end
+
+-- The source in the first record, found without knowing the edition.
+local function source_of(block)
+    local data, at = block.data, block.body + 1
+    if not categories[block.category].has_source or data:byte(at) < 0x80 then
+        return rules.unnamed
+    end
+    while at < block.stop and data:byte(at) % 2 == 1 do
+        at = at + 1
+    end
+    return at + 2 <= block.stop and data:byte(at + 1) * 256 + data:byte(at + 2) or rules.unnamed
+end
+
+-- Of the sample's blocks: how many misfit, need octets that the edition lacks, are out of range.
+local function faults(evidence, edition)
+    local sums = evidence.faults[edition] or { 0, 0, 0, tried = 0 }
+    evidence.faults[edition] = sums
+    while sums.tried < #evidence do
+        sums.tried = sums.tried + 1
+        local reading = editions.read(evidence[sums.tried], edition)
+        if reading.fault then
+            sums[1] = sums[1] + 1
+        else
+            sums[2] = sums[2] + (reading.extra and 1 or 0)
+            sums[3] = sums[3] + (reading.out_of_range and 1 or 0)
+        end
+    end
+    return sums
+end
+
+local function best_edition(evidence, names)
+    local slack = #evidence >= TELLING and 1 or 0
+    local newest, stated = faults(evidence, names[1]), nil
+    for _, name in ipairs(names) do
+        stated = name == evidence.announced and name or stated
+    end
+    if newest[1] + newest[2] + newest[3] == 0 then
+        names = { names[1] }
+    end
+    for kind, allowance in ipairs({ slack, slack, math.floor(#evidence / TELLING) }) do
+        local fewest, kept = math.huge, {}
+        for _, name in ipairs(names) do
+            fewest = math.min(fewest, faults(evidence, name)[kind])
+        end
+        for _, name in ipairs(names) do
+            kept[#kept + 1] = faults(evidence, name)[kind] <= fewest + allowance and name or nil
+        end
+        names = kept
+    end
+    if stated and faults(evidence, stated)[1] <= faults(evidence, names[1])[1] + slack then
+        return stated
+    end
+    return names[1]
+end
+
+-- A sender's evidence starts afresh when it announces another edition.
+local function learn(history, block, source, frame)
+    local evidence = history[#history]
+    local stated = announced[source] and announced[source][block.category]
+    if not evidence or (evidence.announced and evidence.announced ~= stated) then
+        evidence = { faults = {}, size = 0, frame = frame }
+        history[#history + 1] = evidence
+    end
+    local has_room = #evidence < rules.sample_blocks
+        and (evidence.size < rules.sample_bytes or #evidence < TELLING)
+    if has_room then
+        local data = block.data:sub(block.body + 1, block.stop)
+        evidence[#evidence + 1] = { category = block.category, data = data, body = 0, stop = #data }
+        evidence.size = evidence.size + #data
+    end
+    if has_room or evidence.announced ~= stated then
+        evidence.announced = stated
+        evidence.edition = best_edition(evidence, categories[block.category].candidates)
+        evidence.mostly_misfits = faults(evidence, evidence.edition)[1] > #evidence / 2
+    end
+    return evidence
+end
+
+local function at_frame(history, frame)
+    local index = #history
+    while index > 1 and history[index].frame > frame do
+        index = index - 1
+    end
+    return history[index]
+end
+
+local function from_evidence(flow, block, source, pinfo)
+    local category = categories[block.category]
+    flow.senders = flow.senders or {}
+    local senders = flow.senders[block.category] or {}
+    flow.senders[block.category] = senders
+    senders[source] = senders[source] or {}
+    local evidence = pinfo.visited and at_frame(senders[source], pinfo.number)
+    if not evidence then
+        evidence = learn(senders[source], block, source, pinfo.number)
+        if #evidence > (senders.leader and #senders.leader or 3) then
+            senders.leader = evidence
+        end
+    end
+    -- Damage can garble the source too, so a few blocks do not outvote their whole flow.
+    local leader = senders.leader
+    if leader and #evidence < TELLING and not evidence.announced then
+        evidence = (#evidence == 1 or leader.mostly_misfits) and leader or evidence
+    end
+    local few, blocks = #evidence < TELLING, #evidence
+    if evidence.edition == evidence.announced and not evidence.mostly_misfits then
+        return { edition = evidence.edition, why = "as announced" }
+    end
+    return {
+        edition = evidence.edition,
+        why = "the newest that fits",
+        -- With few blocks, misfits may be mere damage; but on a first pass more may be to come.
+        unfitting = evidence.mostly_misfits and not (few and pinfo.visited),
+        guessed_from = few and #category.candidates > 1 and blocks,
+    }
+end
+
+-- Gives {edition, why}; with `unfitting`, the edition is only the nearest of those that misfit.
+function editions.choose(flow, block, pinfo)
+    local stated = preferences.editions[block.category]
+    if stated then
+        return { edition = stated, why = "as set in the preferences" }
+    end
+    local source = source_of(block)
+    local preset = flow.preset and flow.preset.editions and flow.preset.editions[block.category]
+    if preset and preset[source] then
+        return at_frame(preset[source], pinfo.number)
+    end
+    return from_evidence(flow, block, source, pinfo)
+end
+
+return editions
