@@ -20,6 +20,7 @@ NETWORK, TRACK, REQUEST, STOP, CANCEL, STOPPED = 0, 10, 20, 21, 22, 23
 SEGMENT, LAST_SEGMENT, REPLY, LAST_REPLY = 30, 31, 32, 33
 MOVE, MOVED = 110, 111
 SEGMENTS = (SEGMENT, LAST_SEGMENT, REPLY, LAST_REPLY)
+FOLLOWED = (STOP, STOPPED, *SEGMENTS, MOVE, MOVED)
 HIGHEST_LEVEL = 1267.5  # the top of the Mode C code
 # Within one slow scan of the capture's start, a DRN may come from track data sent before it.
 LONGEST_SCAN = 15.0
@@ -120,9 +121,9 @@ class Cluster:
         addressed = (senders >= 0) & (receivers >= 0)
         pairs = np.unique((senders << 16 | receivers)[addressed]).tolist()
         self._exchanges.heard.update(pairs[: MOST_WAITING * 16 - len(self._exchanges.heard)])
-        # Track data are nearly all the traffic, and matter here only for duplicate addresses.
+        # The other types are nearly all the traffic, and matter only for duplicate addresses.
         duplicated = [*{key[2] for key in self._drns}, *np.unique(address[drn >= 0]).tolist()]
-        rows = places(addressed & ((types != TRACK) | np.isin(address, duplicated)))
+        rows = places(addressed & (np.isin(types, FOLLOWED) | np.isin(address, duplicated)))
         seconds = self._seconds(table)
         columns = types, senders, receivers, address, drn, states(table), table.frame, seconds
         for message in map(Message, *(column[rows].tolist() for column in columns)):
@@ -200,6 +201,8 @@ class Cluster:
         if message.type == MOVE:
             ends = message.sender, message.receiver
             waiting = self._commanded.setdefault(ends, [])
+            if len(self._commanded) > MOST_WAITING:
+                del self._commanded[next(iter(self._commanded))]
             waiting += [message.state] * (message.state not in waiting)
             what = f"the move to state {message.state} {message} has no acknowledgement"
             rule = "cat017-state-unacknowledged"

@@ -10,8 +10,9 @@ from atcap.checks.ledger import Ledger, records_of, sac_sic
 from captures.arrays import Ints, groups, numbers, octets
 from captures.diagnoses import KEPT_FRAMES
 from dissectors.asterix import catalogue
-from dissectors.asterix.columns import RecordTable, find_records
+from dissectors.asterix.columns import RecordTable
 from dissectors.asterix.decoder import ANNOUNCING
+from dissectors.asterix.editions import faults
 from dissectors.asterix.times import sources
 from dissectors.columns.nodes import Entries, Values
 from dissectors.table import Table
@@ -113,18 +114,29 @@ class Announcements:
         number = np.array([names.index(edition) for edition in editions])
         for place, among in groups(number[in_force]):
             edition = names[place]
-            if edition != table.edition and edition in catalogue.editions(table.layer.category):
+            if edition in catalogue.editions(table.layer.category):
                 self._try(table, source, rows[among], edition)
 
     def _try(self, table: RecordTable, source: int, rows: Ints, edition: str) -> None:
+        """Blocks contradict an edition if another fits them, or defines their extra octets."""
+        category, other = table.layer.category, table.layer
+        if edition == table.edition:
+            extended = [records_of(node) for _, node in table.surplus() if node.name == "extra"]
+            rows = np.intersect1d(rows, np.concatenate([rows[:0], *extended]))
+            other = catalogue.record_class(category)
+        if not len(rows) or other.edition == edition:
+            return
         start, firsts = np.unique(table.block[rows], return_index=True)
         end = start + numbers(table.data, start + 1, ">u2")
-        layer = catalogue.record_class(table.layer.category, edition)
-        misfits = np.sort(rows[firsts][~find_records(layer, table.data, start, end).fits])
+        announced, better = (
+            faults(layer, table.data, start, end)[:, :2] @ (2, 1)  # a misfit is the graver
+            for layer in (catalogue.record_class(category, edition), other)
+        )
         text = (
             f"{sac_sic(source)} announces {table.protocol.upper()} {edition},"
-            f" but this block does not fit it, and fits {table.edition}"
+            f" but this block does not fit it, and fits {other.edition}"
         )
+        misfits = np.sort(rows[firsts][announced > better])
         self._ledger.records("cat242-edition-contradicted", table, misfits, table.protocol, text)
 
     def finish(self) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 from atcap.checks.cidin_links import MOST_LINKS, Frame, Links, message_layer
-from atcap.checks.exchanges import Exchanges, Request
+from atcap.checks.exchanges import GRACE, Exchanges, Request
 from atcap.checks.ledger import Ledger
 from atcap.checks.structure import Losses
 from atcap.checks.uplinks import Uplink, Uplinks
@@ -123,7 +123,8 @@ class Conversations:
     def _test(self, frame: Frame) -> None:
         tests = self._tests.setdefault(frame.link, {})
         data = frame.data[1:]
-        if data in tests and tests[data][1] is None:
+        earlier, wrong = tests.get(data, (None, None))
+        if earlier and not wrong and not frame.seconds - earlier.seconds > GRACE:
             return  # asked again before the response, which serves both
         if data in tests or len(tests) >= MOST_TESTS:
             self._failed(*tests.pop(data if data in tests else next(iter(tests))))

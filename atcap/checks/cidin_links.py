@@ -1,13 +1,16 @@
 """CIDIN frames in capture order, with their retransmissions and gaps told apart."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
 
-from captures.arrays import slices
+from captures.arrays import groups, slices
 from captures.batch import Flow
 from dissectors.cidin.frames import ADDRESS_A, ADDRESS_B, HEADER
 from dissectors.cidin.ldf import SENSOR, LinkDataField
+from dissectors.columns.nodes import Values
 from dissectors.decoding import Chunk
 from dissectors.table import Table
 
@@ -70,49 +73,48 @@ def message_layer(table: Table) -> type[LinkDataField] | None:
     return None
 
 
-def _link_name(flow: Flow) -> str:
-    return (
-        " and ".join(sorted([flow.source or "", flow.destination or ""])) if flow.src else str(flow)
-    )
+def _column(table: Table, *names: str) -> Iterable[int]:
+    """The values of whichever field the table's layout has."""
+    for node in (node for name in names for node in table.leaves(name)):
+        if isinstance(node, Values) and len(node) == len(table):
+            values: list[int] = node.raw.tolist()
+            return values
+    return repeat(-1)
 
 
-def _frames(table: Table) -> list[Frame]:
-    def column(*names: str) -> list[int]:
-        values = np.full(len(table), -1.0)
-        for name in names:
-            values = np.fmax(values, table.numbers(name))
-        numbers: list[int] = values.astype(np.int64).tolist()
-        return numbers
-
-    batch, message, size = table.batch, message_layer(table), len(table)
-    flows = batch.flow[table.payload]
+def _frames(table: Table) -> Iterable[Frame]:
+    batch, message = table.batch, message_layer(table)
     sender = message.sender if message else ""
     stations = table.numbers("cidin.address").astype(np.int64)
+    sent = np.nan_to_num(table.numbers("cidin.sent"), nan=-1).astype(np.int64)
     # An I frame's address tells its direction, where one flow or file has both.
     usual = ADDRESS_B if sender == SENSOR else ADDRESS_A
     marks = np.where(np.isin(stations, (ADDRESS_A, ADDRESS_B)), stations, usual) * bool(message)
-    keys = list(zip(flows.tolist(), column("cidin.sent"), marks.tolist(), strict=True))
-    names = {key: _names(batch.flows[key[0]], *key[1:]) for key in set(keys)}
-    return list(map(
-        Frame,
-        *zip(*map(names.__getitem__, keys), strict=True),
-        [getattr(table.layer, "type_name", "")] * size, [sender] * size,
+    names = np.empty((3, len(table)), object)
+    flows, lines = batch.flow[table.payload], batch.line[table.payload]
+    for _, rows in groups(flows << 20 | (lines + 1) << 4 | (sent + 1) << 2 | marks):
+        flow, *marked = (int(column[rows[0]]) for column in (flows, lines, sent, marks))
+        its = _names(batch.flows[flow], *marked)
+        names[:, rows] = np.array(its, object)[:, None]
+    return map(
+        Frame, *names.tolist(), repeat(getattr(table.layer, "type_name", "")), repeat(sender),
         table.frame.tolist(), batch.seconds()[table.payload].tolist(),
-        stations.tolist(), column("cidin.ns"), column("cidin.nr"),
-        [message.type_code if message else -1] * size,
-        column("ldf.address"), column("ldf.msg_no"), column("ldf.ref_msg_no"),
-        column("ldf.exp", "ldf.qual", "ldf.di", "ldf.n"),
-        slices(table.data, table.start + HEADER, table.end),
-    ))  # fmt: skip
+        stations.tolist(), _column(table, "cidin.ns"), _column(table, "cidin.nr"),
+        repeat(message.type_code if message else -1),
+        _column(table, "ldf.address"), _column(table, "ldf.msg_no"),
+        _column(table, "ldf.ref_msg_no"), _column(table, "ldf.exp", "ldf.qual", "ldf.di", "ldf.n"),
+        slices(table.data, table.start + HEADER, table.end) if message else repeat(b""),
+    )  # fmt: skip
 
 
-def _names(flow: Flow, sent: int, station: int) -> tuple[str, str, str]:
+def _names(flow: Flow, line: int, sent: int, station: int) -> tuple[str, str, str]:
     """Link, side and path."""
+    path = str(flow) if line < 0 else f"line {line}"
+    link = " and ".join(sorted([f"{flow.source}", f"{flow.destination}"])) if flow.src else path
     if sent >= 0:
-        path = f"{flow}, {'sent' if sent else 'received'}"
-        return _link_name(flow), path, path
-    mark = {ADDRESS_A: ", address A", ADDRESS_B: ", address B"}.get(station, "")
-    return _link_name(flow), f"{flow}{mark}", str(flow)
+        path += ", sent" if sent else ", received"
+        return link, path, path
+    return link, path + {ADDRESS_A: ", address A", ADDRESS_B: ", address B"}.get(station, ""), path
 
 
 class Links:

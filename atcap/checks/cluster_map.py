@@ -26,6 +26,7 @@ class MapChecks:
 
     def __init__(self, coverage: CoverageMap, ledger: Ledger) -> None:
         self._map, self._ledger = coverage, ledger
+        self._numbers = {node.sac << 8 | node.sic: node.number for node in coverage.nodes}
         # For each station: its state, and when it last changed.
         self._states = dict.fromkeys(range(STATIONS), (UNKNOWN, -math.inf))
 
@@ -40,7 +41,7 @@ class MapChecks:
 
     def fallback(self, source: int, state: int) -> int | None:
         """The stand-alone state of a station, if `state` is invalid for it."""
-        node = int(self._map.node_numbers(source >> 8, source & 255)[0])
+        node = self._numbers.get(source, -1)
         if not 0 <= node < STATIONS or state < 0:
             return None
         known = self._map.states.get(state)

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Hashable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from atcap.checks.ledger import Ledger
 from atcap.checks.structure import Losses
@@ -16,8 +16,7 @@ RETRIES_WITHIN = 60.0
 MOST_WAITING = 1 << 14
 
 
-@dataclass(frozen=True, slots=True)
-class Request:
+class Request(NamedTuple):
     rule: str  # the one broken if no answer comes
     protocol: str
     field: str

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from atcap.checks.cidin_links import Frame
 from atcap.checks.exchanges import GRACE, MOST_WAITING
@@ -20,8 +19,7 @@ DELAYS = (1, 2)  # values of QUAL after which a delivery notice is still due
 SLOWEST_SCAN = 12.0  # seconds, of an en route sensor
 
 
-@dataclass(frozen=True, slots=True)
-class Uplink:
+class Uplink(NamedTuple):
     link: str
     address: int
     number: int

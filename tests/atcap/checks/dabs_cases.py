@@ -1,0 +1,149 @@
+"""Faults in DABS surveillance messages."""
+
+from dissectors.dabs.layers import (
+    DabsAtcrbsCdSubstitution,
+    DabsAtcrbsReport,
+    DabsCdSubstitution,
+    DabsMap,
+    DabsReport,
+    DabsRtqc,
+)
+from dissectors.dabs.packings import encode
+from tests.atcap.checks.planting import planter
+from tests.support import udp_pcap
+
+CASES = []
+planted = planter(CASES)
+REPORT = DabsReport(address="A1B2C3", range=42.5, azimuth=90, altitude=35000)
+LOW, HIGH = 2, 3
+
+
+def among_reports(*messages, packing="dabs16", idles=None):
+    """The messages are in frame 13."""
+    sound = [encode([REPORT], packing)] * 12
+    return udp_pcap([*sound, encode(messages, packing, idles), *sound], port=5000)
+
+
+@planted("dabs-parity", [13])
+def even_parity(faulty):
+    return among_reports(DabsReport(bad_parity=[3] * faulty))
+
+
+@planted("dabs-alignment", [13])
+def stray_bits(faulty):
+    sound = encode([REPORT], "dabs")
+    return udp_pcap([*[sound] * 12, sound + b"\x55" * faulty + sound, *[sound] * 12], port=5000)
+
+
+@planted("dabs-length", [13])
+def five_words(faulty):
+    return among_reports(DabsReport(word_count=5) if faulty else REPORT, packing="dabs")
+
+
+@planted("dabs-unassigned-format", [13])
+def unassigned_radar_format(faulty):
+    return among_reports(DabsCdSubstitution(radar_format=0b111 if faulty else 0b100))
+
+
+@planted("dabs-missing-idle", [13])
+def back_to_back(faulty):
+    line = "0001111111111"
+    words = "".join(f"{word:013b}" for word in REPORT.line_words())
+    line += words + line * (not faulty) + words + line
+    line += "0001111111111" * (-(len(line) // 13) % 8)
+    sound = [encode([REPORT], "dabs")] * 12
+    return udp_pcap([*sound, int(line, 2).to_bytes(len(line) // 8), *sound], port=5000)
+
+
+@planted("dabs-spare-bits", [13], "dabs.spare")
+def spare_bit(faulty):
+    return among_reports(DabsReport(spare=int(faulty)))
+
+
+@planted("dabs-relay-without-altitude", [13], "dabs.mode_c")
+def relayed_all_call(faulty):
+    return among_reports(DabsReport(relay=1, altitude=None if faulty else 100), DabsReport())
+
+
+@planted("dabs-substitution-mode3a", [13], "dabs.mode3a_present")
+def substitution_with_a_reply(faulty):
+    return among_reports(DabsAtcrbsCdSubstitution(mode3a="1200", mode3a_present=int(faulty)))
+
+
+@planted("dabs-substitution-reinforced", [13], "dabs.reinforced")
+def radar_reinforced_by_radar(faulty):
+    return among_reports((DabsCdSubstitution if faulty else DabsReport)(reinforced=1))
+
+
+@planted("dabs-rtqc-not-test", [13], "dabs.test")
+def live_rtqc(faulty):
+    return among_reports(DabsRtqc(test=int(not faulty)))
+
+
+@planted("dabs-emergency-flag", [13], "dabs.code_7700")
+def unflagged_emergency(faulty):
+    return among_reports(DabsAtcrbsReport(mode3a="7700", code_7700=int(not faulty)))
+
+
+@planted("dabs-emergency-flag", [13], "dabs.code_7600")
+def flag_without_its_code(faulty):
+    return among_reports(DabsAtcrbsReport(mode3a="7601" if faulty else "7600", code_7600=1))
+
+
+@planted("dabs-map-range", [13], "dabs.range_stop")
+def backwards(faulty):
+    return among_reports(DabsMap(range=20, range_stop=10 if faulty else 30))
+
+
+def scan(variation, first, marks=None, intervals=128, wet=range(20, 29)):
+    """The weather of one scan, which begins at interval `first`; the third marks the end."""
+    sent = range(first, intervals, 3)
+    spans = [(n, 10, 20) for n in sent if n in wet]
+    spans += [(sent[-1], 0, 0)] * (first == 0 if marks is None else marks)
+    return [
+        DabsMap(variation=variation, azimuth=n * 360 / intervals, range=start, range_stop=stop)
+        for n, start, stop in spans
+    ]
+
+
+def series(variation, order=(2, 1, 0), **options):
+    return [scan(variation, first, **options) for first in order]
+
+
+def weather(*scans):
+    """Each scan is a frame."""
+    payloads = [encode([REPORT] * 4 + messages, "dabs16") for messages in scans]
+    return udp_pcap(payloads, port=5000, step=4)
+
+
+@planted("dabs-weather-interlace", [5], "dabs.azimuth")
+def scans_swapped(faulty):
+    return weather(*series(LOW), *series(HIGH, (1, 2, 0) if faulty else (2, 1, 0)), *series(LOW))
+
+
+@planted("dabs-weather-interlace", [6], "dabs.azimuth")
+def scan_repeated(faulty):
+    order = (2, 1, 1, 0) if faulty else (2, 1, 0)
+    return weather(*series(LOW, intervals=256), *series(HIGH, order, intervals=256))
+
+
+@planted("dabs-weather-interlace", [6], "dabs.azimuth")
+def scan_left_out(faulty):
+    return weather(*series(LOW), *series(HIGH, (2, 0) if faulty else (2, 1, 0)), *series(LOW))
+
+
+@planted("dabs-weather-interlace", [4], "dabs.azimuth")
+def clear_series_left_out(faulty):
+    return weather(*series(LOW), *([] if faulty else series(HIGH, wet=())), *series(LOW))
+
+
+@planted("dabs-weather-interlace", [5], "dabs.azimuth")
+def other_variations_beside_a_fixed_map(faulty):
+    fixed = [DabsMap(variation=0, azimuth=azimuth, range=5, range_stop=6) for azimuth in (10, 11)]
+    second = series(2, (1, 2, 0) if faulty else (2, 1, 0))
+    return weather(*(fixed + each for each in series(1)), *second, *series(1))
+
+
+@planted("dabs-weather-boundary", [7], "dabs.azimuth")
+def no_marker(faulty):
+    return weather(*series(LOW), *series(HIGH, marks=False if faulty else None), *series(LOW))
