@@ -11,6 +11,7 @@ from pyproj import Transformer
 from atcap.simulator.flights import NAUTICAL_MILE, Flight, Position
 
 FOOT = 0.3048
+CHASES = 10
 RANGE_ERROR, AZIMUTH_ERROR = 15 / NAUTICAL_MILE, 0.03  # standard deviations, in NM and degrees
 
 
@@ -70,10 +71,13 @@ class Antenna:
         time = since + (self.time_at(0, azimuth) - since) % self.period - self.period
         while True:
             time += self.period
-            for _ in range(2):  # the aircraft has moved since the beam last met it
+            # The aircraft has moved since the beam last met it; overhead, by a wide angle.
+            for _ in range(CHASES):
                 moved = self.polar(flight.position(time))[1]
-                time += ((moved - azimuth + 180) % 360 - 180) / 360 * self.period
-                azimuth = moved
+                angle, azimuth = (moved - azimuth + 180) % 360 - 180, moved
+                time += angle / 360 * self.period
+                if abs(angle) < AZIMUTH_ERROR:
+                    break
             if time >= until:
                 return
             if time >= since:

@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 
@@ -11,7 +12,7 @@ from atcap.simulator.antenna import Antenna
 from atcap.simulator.flights import Position
 from atcap.simulator.network import reverse
 from atcap.simulator.plan import Plan
-from captures.arrays import Ints
+from captures.arrays import Ints, Mask
 from captures.batch import Flow
 from captures.diagnoses import InputError
 from dissectors.coverage.grid import CEILING_FEET, FLOOR_FEET, Grid
@@ -114,8 +115,13 @@ class Territory:
     def flow(self, sender: int, receiver: int) -> Flow:
         return self._flows[sender, receiver]
 
+    def covered(self, state: int, positions: Sequence[Position]) -> Mask:
+        """Surveillance by position and node number, at the altitudes as they would be sent."""
+        lat, lon, feet = np.array([(p.lat, p.lon, p.feet) for p in positions]).T
+        return self._coverage.covered(
+            lat, lon, np.rint(feet / ALTITUDE_STEP) * ALTITUDE_STEP, state
+        )
+
     def watching(self, state: int, position: Position) -> list[int]:
-        """The stations that have surveillance there, at the altitude as it would be sent."""
-        feet = round(position.feet / ALTITUDE_STEP) * ALTITUDE_STEP
-        covered = self._coverage.covered(position.lat, position.lon, feet, state)[0]
+        covered = self.covered(state, [position])[0]
         return [station for station in self.stations_in(state) if covered[station]]

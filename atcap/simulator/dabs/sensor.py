@@ -57,7 +57,7 @@ def digitizer(scan: int) -> str:
 
 def replies(hit: Hit) -> bool:
     """Whether the transponder is heard. Each fades for one scan in ten, at its own moment."""
-    return (hit.scan + 3 * hit.flight.identity.number) % 10 != 0
+    return (hit.scan + hit.flight.identity.number) % 10 != 0
 
 
 @dataclass(frozen=True)
