@@ -6,7 +6,7 @@ from typing import Any
 
 from atcap.output.json_lines import json_lines
 from atcap.output.lines import Output, line_output
-from atcap.output.request import Request
+from atcap.output.request import Request, Watching
 from atcap.output.separated import csv_output, fields_output
 from atcap.output.summary import summary_lines
 from atcap.output.tree import tree_output
@@ -14,15 +14,22 @@ from atcap.reading import in_parallel
 from captures.diagnoses import InputError
 from captures.files import PathName, whole_file
 from dissectors.decoding import Chunk
+from dissectors.formats import Settings
 
 
 @contextmanager
-def open_output(request: Request, inputs: Sequence[PathName] = ()) -> Iterator[Output]:
+def open_output(
+    request: Request, inputs: Sequence[PathName] = (), settings: Settings | None = None
+) -> Iterator[Output]:
     kind, columns = request.kind or ("fields" if request.fields else "text"), request.columns
     if (request.tree or request.hex_dump) and kind != "text":
         raise InputError(f"-V and -x are for text; they cannot go with {kind}")
     if (kind == "fields") != bool(columns) and kind in ("fields", "text"):
         raise InputError("-T fields needs -e FIELD" if kind == "fields" else "-T text takes no -e")
+    if kind == "geojson" and columns:
+        raise InputError("-T geojson takes no -e")
+    if request.sites and kind != "geojson":
+        raise InputError("--site is for -T geojson")
     if kind == "parquet":
         if not request.path or request.path == "-":
             raise InputError("-T parquet needs -o FOLDER")
@@ -35,6 +42,13 @@ def open_output(request: Request, inputs: Sequence[PathName] = ()) -> Iterator[O
         if kind == "csv":
             with csv_output(stream, columns) as output:
                 yield output
+        elif kind == "geojson":
+            from atcap.analysis.positions import Sites
+            from atcap.output.geojson import geojson_output
+
+            sites = Sites(request.sites, settings.map if settings else None)
+            with geojson_output(stream, sites) as output:
+                yield output
         elif kind == "json":
             yield line_output(stream, lambda chunk: json_lines(chunk, request.fields))
         elif kind == "fields":
@@ -45,11 +59,19 @@ def open_output(request: Request, inputs: Sequence[PathName] = ()) -> Iterator[O
             yield line_output(stream, summary_lines)
 
 
+def _shown_to(outputs: Sequence[Watching], chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    for chunk in chunks:
+        for output in outputs:
+            output.watch(chunk)
+        yield chunk
+
+
 def pump(
     chunks: Iterable[Chunk], request: Request, outputs: Sequence[Output], live: bool = False
 ) -> None:
     """Write the selected records to each output; if `live`, without waiting for more."""
     filtered = request.filtered
+    chunks = _shown_to([output for output in outputs if isinstance(output, Watching)], chunks)
 
     def render(chunk: Chunk) -> list[Any]:
         return [output.render(chunk) for output in outputs]

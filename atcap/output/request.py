@@ -4,8 +4,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from atcap.output.lines import Output
 from dissectors import protocols
 from dissectors.decoding import Chunk
+
+
+@dataclass(frozen=True)
+class Watching(Output):
+    """An output that also learns from the records that a request leaves out."""
+
+    watch: Callable[[Chunk], None]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Findings and statistics as one page, with pictures."""
