@@ -15,6 +15,12 @@ from dissectors import vocabulary
 from dissectors.asterix import catalogue
 from dissectors.asterix.block import PORT, AsterixBlock, use_edition
 from dissectors.asterix.record import RandomFieldSequence, Record
+from dissectors.cidin import layers as _cidin
+from dissectors.cidin.layers import *  # noqa: F403
+from dissectors.coverage import layers as _coverage
+from dissectors.coverage.layers import *  # noqa: F403
+from dissectors.dabs import layers as _dabs
+from dissectors.dabs.layers import *  # noqa: F403
 from dissectors.vocabulary import *  # noqa: F403 - all of it is public
 
 for _transport in (UDP, TCP):
@@ -30,6 +36,9 @@ _DECLARED = [
     "Record",
     "use_edition",
     *vocabulary.__all__,
+    *_cidin.__all__,
+    *_coverage.__all__,
+    *_dabs.__all__,
 ]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from captures.text import counted, printable
+from captures.text import printable
 
 SHOWN_OF_A_KIND = 5
 KEPT_FRAMES = 10
@@ -89,9 +89,12 @@ class Diagnoses:
 
     def close(self) -> None:
         """Say how many of each kind were not shown."""
-        for (kind, name), tally in self.tallies.items():
-            if tally.count > tally.shown:
-                what = f"{kind.replace('-', ' ')} ({name})" if name else kind.replace("-", " ")
-                text = f"{what}: {counted(tally.count, 'time')} in all"
-                self.show(Diagnosis(kind, text, field=name, error=tally.first.error))
+        for kind in dict.fromkeys(k for (k, _), t in self.tallies.items() if t.count > t.shown):
+            tallies = {name: t for (k, name), t in self.tallies.items() if k == kind}
+            commonest = sorted(tallies, key=lambda name: -tallies[name].count)[:SHOWN_OF_A_KIND]
+            parts = ", ".join(f"{name}: {tallies[name].count:,}" for name in commonest if name)
+            text = f"{kind.replace('-', ' ')}: {sum(t.count for t in tallies.values()):,} in all"
+            error = any(tally.first.error for tally in tallies.values())
+            self.show(Diagnosis(kind, f"{text} ({parts})" if parts else text, error=error))
+            for tally in tallies.values():
                 tally.shown = tally.count

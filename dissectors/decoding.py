@@ -99,6 +99,8 @@ class Decoder:
             for table in decoder.decode(batch, rows)
             if len(table)
         ]
+        if self.settings.map:
+            tables = [table.with_values(map=self.settings.map) for table in tables]
         formats = {flow: self.flows[flow] for flow in batch.flows if flow in self.flows}
         damaged: list[Damaged] = []
         for decoder in self.formats.values():

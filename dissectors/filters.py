@@ -20,7 +20,7 @@ from captures.diagnoses import InputError
 from dissectors import protocols
 from dissectors.decoding import Chunk
 from dissectors.table import Table
-from dissectors.vocabulary import Address, Code, Octal, Text
+from dissectors.vocabulary import Address, Code, Octal, Opaque, Rest
 from dissectors.vocabulary.elements import Digits
 
 DEEPEST = 100
@@ -91,7 +91,12 @@ class _Field:
         field = self.declared[0] if self.declared else None
         if isinstance(field, Address | Octal):
             return str(field.decode(field.encode(text.replace(":", ""))))
-        return text if field is None or isinstance(field, Text) else _hex(text)
+        if isinstance(field, Opaque | Rest):
+            return _hex(text)
+        labels = {f.text.lower(): f.text for f in self.declared if hasattr(f, "text")}
+        if labels and text.lower() not in labels:
+            raise ValueError
+        return str(labels.get(text.lower(), text))
 
     def _number(self, text: str) -> float:
         for field in self.declared:
@@ -108,7 +113,7 @@ class _Field:
         if self.dtype != pl.String:
             raise InputError(f"{relation} needs a text field, and {self.name} is not one")
         if relation == "contains":
-            if self.declared and not isinstance(self.declared[0], Text):
+            if self.declared and isinstance(self.declared[0], Digits | Opaque | Rest):
                 text = text.upper() if isinstance(self.declared[0], Digits) else _hex(text)
             return lambda values: values.str.contains(text, literal=True)
         try:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import polars as pl
@@ -17,6 +17,16 @@ from dissectors.columns.values import as_numbers, as_series, gathered, is_leaf, 
 from dissectors.roles import role_names
 from dissectors.vocabulary import Group, Layer
 
+if TYPE_CHECKING:
+    from dissectors.coverage.model import CoverageMap
+
+# Keys that records have only with a coverage map.
+FROM_MAP: dict[str, tuple[pl.DataType, str]] = {
+    "sender": (pl.String(), "With --map: the name of the node with the record's SAC and SIC"),
+    "receiver": (pl.String(), "With --map: the name of the node in I017/012"),
+    "node_list": (pl.String(), "With --map: the names of the nodes in I017/350"),
+    "cluster_state": (pl.String(), "With --map: the state in I017/360, with its stations"),
+}
 # Keys that say where a record came from, and their types in tables.
 CONTEXT: dict[str, tuple[pl.DataType, str]] = {
     "file": (pl.String(), "Input, when there are several"),
@@ -29,6 +39,7 @@ CONTEXT: dict[str, tuple[pl.DataType, str]] = {
     "edition": (pl.String(), "Edition that the record was decoded in"),
     "tod": (pl.Float64(), "The record's own time of day in seconds, completed if truncated"),
     "utc": (pl.Datetime("ns", "UTC"), "The record's own time, with the date"),
+    **FROM_MAP,
 }
 
 
@@ -68,6 +79,7 @@ class Table:
     utc: Ints | None = None  # nanoseconds, or NO_TIME
     clock: Floats | None = None  # where records have one that their payload does not
     file: str | None = None
+    map: CoverageMap | None = None
 
     def __len__(self) -> int:
         return len(self.start)
@@ -167,7 +179,7 @@ class Table:
     def column(self, name: str, shown: Callable[[str], str] = str) -> pl.Series | None:
         """A value, or a list of them, for each record; None if no record has the field."""
         if name in CONTEXT:
-            return self.context(name)
+            return self.context(name, shown)
         nodes = [node for node in self.nodes(name) if node.field.shown or "spare" in node.name]
         leaves = [node for node in nodes if is_leaf(node)]
         if not leaves:
@@ -215,9 +227,15 @@ class Table:
                 names[name] = None
         return [c for name in names if (c := self.column(name, shown)) is not None]
 
-    def context(self, name: str) -> pl.Series:
+    def context(self, name: str, shown: Callable[[str], str] = str) -> pl.Series:
         """One of the CONTEXT columns."""
         dtype, batch = CONTEXT[name][0], self.batch
+        if name in FROM_MAP:
+            if self.map is None:
+                return pl.Series(name, dtype=dtype).clear(len(self))
+            from dissectors.coverage.naming import map_column
+
+            return map_column(self, self.map, name, shown)
         if name in ("src", "dst"):
             ends = [flow.source if name == "src" else flow.destination for flow in batch.flows]
             return pl.Series(name, ends, pl.String).gather(batch.flow[self.payload])

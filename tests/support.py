@@ -2,6 +2,7 @@
 
 import io
 import shutil
+import signal
 import socket
 import sys
 from pathlib import Path
@@ -18,6 +19,11 @@ START = 1_700_000_000  # 2023-11-14 22:13:20 UTC
 def tool(name):
     """The path of a program, without which the test is skipped."""
     return shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+def hear_ctrl_c():
+    """For Popen's preexec_fn: a shell's background jobs start with SIGINT ignored."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def ip_packet(transport, src="192.0.2.1", dst="192.0.2.2"):

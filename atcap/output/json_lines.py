@@ -16,7 +16,7 @@ def _context(table: Table, name: str) -> list[Piece]:
     if name in ("file", "edition"):
         text = getattr(table, name)
         return [f',"{name}":{json.dumps(text)}'] if text else []
-    column = table.context(name)
+    column = table.context(name, lambda text: json.dumps(text)[1:-1])
     if column.null_count() == len(column):
         return []
     quote = "" if column.dtype.is_numeric() else '"'

@@ -74,7 +74,11 @@ _ROLES = {
 _EVERYWHERE = {"i010.sac": "sac", "i010.sic": "sic", "i000": "type"}
 
 # Times of day beside the one that the record is about.
-_OTHER_TIMES = {21: ("i072", "i075", "i110.tid.tov"), 62: ("i380.tid.tov",)}
+_OTHER_TIMES = {
+    21: ("i072", "i075", "i110.tid.tov"),
+    48: ("re.rtc.asi.timeofdayscn",),
+    62: ("i380.tid.tov",),
+}
 
 
 def role(category: int, path: str) -> str:

@@ -113,6 +113,18 @@ def _sequence(field: RandomFieldSequence, place: Place, siblings: Sequence[Node]
     return Sequences(field, place)
 
 
+@dataclass(frozen=True)
+class Blocks:
+    """Whole blocks, by the payload of a batch that holds each and their place in its data."""
+
+    payload: Ints
+    start: Ints
+    end: Ints
+
+    def take(self, rows: Ints) -> Blocks:
+        return Blocks(self.payload[rows], self.start[rows], self.end[rows])
+
+
 def find_blocks(data: Bytes, start: Ints, end: Ints) -> Chains:
     def block_end(at: Ints) -> Ints:
         size = numbers(data, at + 1, ">u2")

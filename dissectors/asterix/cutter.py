@@ -12,6 +12,7 @@ from dissectors.asterix.columns import find_records
 CONFIRMING_BLOCKS = 3
 FIRST_WINDOW, WIDEST_WINDOW = 1 << 8, 1 << 15
 LARGEST_BLOCK = 0xFFFF
+PATIENCE = 4096  # bytes of an unfamiliar block to wait for before doubting its length
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Skip:
     position: int
     size: int
     after_a_block: bool  # whether the block before them was kept, though they may be its own
+    unfinished: bool = False  # whether they are the beginning of a block like the others
 
 
 def _fitting(data: Bytes, start: Ints, end: Ints) -> Ints:
@@ -41,12 +43,14 @@ class Cutter:
     must fit an edition or be followed by further blocks; failing that, the stream is damaged.
     """
 
-    def __init__(self, aligned: bool = True) -> None:
+    def __init__(self, patient: bool = False) -> None:
+        """A `patient` cutter holds a block back until what follows it has been judged."""
+        self._patient = patient
         self.position = 0  # of the first byte held
         self._held = b""
         self._longest = [0] * 256  # for each category, the length that needs no proof
         self._known = np.isin(np.arange(256), catalogue.categories())
-        self._lost_at: int | None = None if aligned else 0
+        self._lost_at: int | None = None
         self._kept_before = False
 
     @property
@@ -74,19 +78,20 @@ class Cutter:
             if at == size:
                 break
             whole = at + HEADER <= size and at + _length(text, at) <= size
-            if not whole and not last and (self._familiar(text, at) or size - at < 4096):
-                break
-            if (
-                self._proven(text, data, at, last)
-                if whole
-                else self._may_grow(data, at, size, last)
-            ):
-                if not whole:
-                    break
+            if whole and self._proven(text, data, at, last):
                 self._trust(text, at)
                 continue
+            familiar = not whole and self._familiar(text, at)
+            if not whole and not last and (familiar or self._may_grow(data, at, size)):
+                doubtful = not familiar and (self._patient or not self._known[text[at]])
+                at = starts.pop() if doubtful and len(starts) > run else at
+                break
             # If bytes were lost, the next block begins inside the last one, which is then unsound.
             inside = len(starts) > run and self._search(data, starts[-1] + 1, at, size, True)[0]
+            if familiar and not inside and self._search(data, at + 1, size, size, True)[0] is None:
+                skips.append(Skip(self.position + at, size - at, False, unfinished=True))
+                at = size
+                break
             self._kept_before = len(starts) > run and not inside
             self._lost_at = self.position + (starts.pop() if inside else at)
             at = inside or at + 1
@@ -125,9 +130,9 @@ class Cutter:
     def _trust(self, text: bytes, at: int) -> None:
         self._longest[text[at]] = max(self._longest[text[at]], 2 * _length(text, at), 256)
 
-    def _may_grow(self, data: Bytes, at: int, size: int, last: bool) -> bool:
+    def _may_grow(self, data: Bytes, at: int, size: int) -> bool:
         """Whether to wait for the rest of a long block, as no other begins in what has come."""
-        return not last and self._search(data, at + 1, size, size, False)[0] is None
+        return size - at < PATIENCE or self._search(data, at + 1, size, size, False)[0] is None
 
     def _proven(self, text: bytes, data: Bytes, at: int, last: bool) -> bool:
         end = at + _length(text, at)

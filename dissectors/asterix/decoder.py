@@ -3,51 +3,37 @@
 import itertools
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from captures.arrays import Ints, groups, numbers, octets, places
+from captures.arrays import Ints, groups, places
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses, Diagnosis
 from captures.text import counted
 from dissectors.asterix import catalogue, wrapping
 from dissectors.asterix.block import HEADER
-from dissectors.asterix.columns import RecordTable, find_blocks, find_records
+from dissectors.asterix.columns import Blocks, RecordTable, find_blocks
 from dissectors.asterix.cutter import holds_blocks
-from dissectors.asterix.editions import UNNAMED, Editions, Sender
 from dissectors.asterix.misfits import Misfits
 from dissectors.asterix.record import Record
+from dissectors.asterix.senders import ANNOUNCING, Senders, fit
 from dissectors.asterix.streams import Streams
-from dissectors.asterix.times import TimesOfDay, sources
+from dissectors.asterix.times import TimesOfDay
 from dissectors.asterix.wrapping import ORADIS_HEADER, Wrapping
-from dissectors.columns.chains import fx_run_end
+from dissectors.columns.chains import Chains
 from dissectors.formats import Format, Settings
 from dissectors.table import Table
 
-ANNOUNCING = (242, 247)
 MAY_OMIT_SOURCE = 1
-
-
-@dataclass(frozen=True)
-class Blocks:
-    """Whole blocks, by the payload of a batch that holds each and their place in its data."""
-
-    payload: Ints
-    start: Ints
-    end: Ints
-
-    def take(self, rows: Ints) -> "Blocks":
-        return Blocks(self.payload[rows], self.start[rows], self.end[rows])
 
 
 class Asterix(Format):
     def __init__(self, name: str, settings: Settings, diagnoses: Diagnoses) -> None:
         super().__init__(name, settings, diagnoses)
         self.wrappings: dict[Flow, Wrapping] = {}
-        self.editions = Editions()
+        self._senders = Senders(diagnoses)
+        self.editions, self.unfitting = self._senders.editions, self._senders.unfitting
         self.unknown: Counter[int] = Counter()  # blocks, by category
-        self.unfitting: Counter[Sender] = Counter()  # blocks of senders that fit no edition
         self._said: set[object] = set()
         self._streams = Streams(diagnoses)
         self._misfits = Misfits(diagnoses, self.damaged)
@@ -134,8 +120,8 @@ class Asterix(Format):
                 self.unknown[category] += len(its)
                 continue
             decoded = self._category(category, batch, blocks.take(its))
-            if category in ANNOUNCING:
-                self._take_announcements(decoded)
+            for table in decoded if category in ANNOUNCING else ():
+                self._senders.take_announcements(table)
             tables += decoded
         return self._times.added([self._with_oradis_times(table) for table in tables])
 
@@ -152,19 +138,6 @@ class Asterix(Format):
         )
         return table.with_values(clock=clock)
 
-    def _senders(self, category: int, batch: Batch, blocks: Blocks) -> dict[Sender, Ints]:
-        """The blocks by the source in their first record, where every edition has it."""
-        fspec = blocks.start + HEADER
-        at = fx_run_end(batch.data, fspec)
-        first = catalogue.record_class(category).common_slots()[:1]
-        has_source = any(f.role == "sac" for item in first if item for f in item.members)
-        named = (octets(batch.data, fspec) >= 0x80) & (at + 2 <= blocks.end) & has_source
-        source = np.where(named, numbers(batch.data, at, ">u2"), UNNAMED)
-        return {
-            Sender(category, batch.flows[key >> 17], (key & 0x1FFFF) - 1): rows
-            for key, rows in groups(batch.flow[blocks.payload] << 17 | source + 1)
-        }
-
     def _category(self, category: int, batch: Batch, blocks: Blocks) -> list[RecordTable]:
         empty = blocks.end - blocks.start == HEADER
         if empty.any():
@@ -173,43 +146,14 @@ class Asterix(Format):
                 "empty-block", f"a {name} block has no records", frame, name, int(empty.sum())
             )
             blocks = blocks.take(places(~empty))
-        if category in self.settings.editions:
-            layer = catalogue.record_class(category, self.settings.editions[category])
-            return [self._table(layer, batch, blocks)]
-        senders = self._senders(category, batch, blocks)
-        tables = []
-        for edition, rows in self._by_edition(category, batch, blocks, senders).items():
-            tables.append(
-                self._table(catalogue.record_class(category, edition), batch, blocks.take(rows))
-            )
-        return tables
+        if category not in self.settings.editions:
+            return [self._table(batch, *its) for its in self._senders.fits(category, batch, blocks)]
+        layer = catalogue.record_class(category, self.settings.editions[category])
+        return [self._table(batch, *fit(layer, batch, blocks))]
 
-    def _by_edition(
-        self, category: int, batch: Batch, blocks: Blocks, senders: dict[Sender, Ints]
-    ) -> dict[str, Ints]:
-        bounds = {
-            sender: (blocks.start[rows], blocks.end[rows]) for sender, rows in senders.items()
-        }
-        chosen: dict[str, list[Ints]] = {}
-        for sender, evidence in self.editions.choose(category, batch.data, bounds).items():
-            if evidence.edition is None:
-                self.unfitting[sender] += len(senders[sender])
-                continue
-            chosen.setdefault(evidence.edition, []).append(senders[sender])
-            older = evidence.edition != catalogue.editions(category)[0]
-            if older and self._first_time((category, sender.source, evidence.edition)):
-                why = (
-                    "as announced"
-                    if evidence.edition == evidence.announced
-                    else "the newest that fits"
-                )
-                self.diagnoses.note(
-                    "edition-chosen", f"{sender}: edition {evidence.edition}, {why}"
-                )
-        return {edition: np.sort(np.concatenate(parts)) for edition, parts in chosen.items()}
-
-    def _table(self, layer: type[Record], batch: Batch, blocks: Blocks) -> RecordTable:
-        records = find_records(layer, batch.data, blocks.start, blocks.end)
+    def _table(
+        self, batch: Batch, layer: type[Record], blocks: Blocks, records: Chains
+    ) -> RecordTable:
         misfit = blocks.take(places(~records.fits))
         self._misfits.blocks(layer, batch, misfit.payload, misfit.start, misfit.end)
         payload = blocks.payload[records.span]
@@ -234,14 +178,6 @@ class Asterix(Format):
                 quietly=not first,
             )
 
-    def _take_announcements(self, tables: list[RecordTable]) -> None:
-        for table in tables:
-            parts = [table.column(f"{table.protocol}.i550.{n}") for n in ("cat", "main", "sub")]
-            lists = [part.to_list() for part in parts if part is not None]
-            for source, *entries in zip(sources(table).tolist(), *lists, strict=True):
-                for category, main, sub in zip(*(entry or () for entry in entries), strict=True):
-                    self.editions.announced[source, category] = f"{main}.{sub}"
-
     def finish(self) -> None:
         for category, count in sorted(self.unknown.items()):
             blocks = counted(count, "block")
@@ -249,26 +185,7 @@ class Asterix(Format):
             self.diagnoses.add(
                 Diagnosis("unknown-category", text, field=f"cat{category:03}"), count, whole=True
             )
-        for category, senders in itertools.groupby(
-            sorted(self.unfitting, key=lambda s: s.category), lambda s: s.category
-        ):
-            self._report_unfitting(category, list(senders))
-
-    def _report_unfitting(self, category: int, senders: list[Sender]) -> None:
-        count = sum(self.unfitting[sender] for sender in senders)
-        main = max(senders, key=self.unfitting.__getitem__)
-        text = f"{main}{' and others' * (len(senders) > 1)}: no known edition fits"
-        if (evidence := self.editions.senders.get(main)) and evidence.faults:
-            best = min(evidence.faults, key=lambda name: evidence.faults[name][0])
-            misfits, tried = evidence.faults[best][0], len(evidence.blocks)
-            text += (
-                f" (under the nearest, {best}, {misfits} of {tried} blocks tried misfit, so the"
-                f" others fit by accident; --edition {category}={best} shows them regardless)"
-            )
-        text += f"; {counted(count, 'block')} not decoded"
-        self.diagnoses.add(
-            Diagnosis("no-edition-fits", text, field=f"cat{category:03}"), count, whole=True
-        )
+        self._senders.report_unfitting()
 
     def pack(self, flow: Flow, records: Sequence[tuple[Table, int]]) -> bytes:
         """Blocks of the records, without any wrapping."""

@@ -100,7 +100,8 @@ class Editions:
         for sender, (start, end) in blocks.items():
             evidence = self.senders.setdefault(sender, Evidence())
             announced = self.announced.get((sender.source, category))
-            if announced != evidence.announced:
+            another_chance = evidence.edition is None and len(start) >= TELLING_BLOCKS
+            if announced != evidence.announced or (another_chance and evidence.is_full):
                 evidence = self.senders[sender] = Evidence(announced=announced)
             if not evidence.is_full:
                 room = min(

@@ -1,6 +1,6 @@
 """Batches of stream payloads, cut afresh into one payload for each block."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from dissectors.asterix.cutter import Cutter, Skip
 @dataclass
 class _Stream:
     latest: Batch  # the last payload seen, which late blocks are put down to
-    cutter: Cutter = field(default_factory=Cutter)
+    cutter: Cutter
     blocks: int = 0
 
 
@@ -35,7 +35,7 @@ class Streams:
             for run in np.split(rows, places(batch.gap[rows[1:]]) + 1):
                 pieces = batch.take(run)
                 if flow not in self._streams:
-                    self._streams[flow] = _Stream(pieces)
+                    self._streams[flow] = _Stream(pieces, Cutter(patient=flow.transport == "file"))
                 if pieces.gap[0]:
                     parts.append(self._bridge(flow, pieces))
                 parts.append(self._feed(flow, pieces, last=False))
@@ -88,6 +88,9 @@ class Streams:
         if flow.transport == "tcp" and skip.position == 0 and not at_end:
             text = f"{flow}: the capture begins inside a block; skipped {size}"
             self._diagnoses.note("starts-mid-stream", text, frame)
+        elif flow.transport == "tcp" and at_end and skip.unfinished:
+            text = f"{flow}: the capture ends inside a block; left {size}"
+            self._diagnoses.note("ends-mid-stream", text, frame)
         elif at_end:
             text = f"{place} {skip.position}: the last {size} are no whole block"
             self._diagnoses.error("file-cut-short", text, frame)

@@ -29,7 +29,7 @@ class TimesOfDay:
             if table.protocol == TRUNCATED and table.tod is not None:
                 for source, rows in groups(sources(table)):
                     near = self._nearby(source, table.order[rows], references)
-                    table.tod[rows] = _completed(table.tod[rows], near)
+                    table.tod[rows] = completed(table.tod[rows], near)
         self._latest |= {source: float(times[-1]) for source, (_, times) in references.items()}
         return timed
 
@@ -52,11 +52,11 @@ class TimesOfDay:
         return np.append(before, times)[np.searchsorted(known_at, order)]
 
 
-def _completed(truncated: Floats, near: Floats) -> Floats:
+def completed(truncated: Floats, near: Floats, period: float = PERIOD) -> Floats:
     """The time of day nearest to `near` that truncates so. A day is not whole periods."""
     best, best_distance = np.full(len(near), np.nan), np.full(len(near), np.inf)
     for day in (0, DAY, -DAY):
-        candidate = truncated + np.rint((near + day - truncated) / PERIOD) * PERIOD
+        candidate = truncated + np.rint((near + day - truncated) / period) * period
         distance = np.abs(candidate - near - day)
         better = (candidate >= 0) & (candidate < DAY) & (distance < best_distance)
         best[better], best_distance[better] = candidate[better], distance[better]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import enum
 import random
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -26,6 +26,9 @@ class Absent(enum.Enum):
 
     def __repr__(self) -> str:
         return "None"
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(())  # Scapy looks for layers in every list field that is not None
 
 
 ABSENT = Absent.ABSENT

@@ -11,12 +11,9 @@ from scapy.base_classes import Packet_metaclass, SetGen
 from scapy.packet import Packet
 from scapy.volatile import VolatileValue
 
+from dissectors.vocabulary.envelope import Envelope
 from dissectors.vocabulary.field import ABSENT, Found, LayerField, unwrap
 from dissectors.vocabulary.wire import BitWriter, Cursor, FieldError, inside
-
-# Fields of the enclosing layers that go stale when a dissected payload is edited.
-ENVELOPE_FIELDS = {"UDP": ("len", "chksum"), "TCP": ("chksum",), "IP": ("len", "chksum"),
-                   "IPv6": ("plen",)}  # fmt: skip
 
 
 def python_name(name: str) -> str:
@@ -96,7 +93,7 @@ class Layer(Packet, metaclass=LayerType):
         return cast("type[Self]", layer)
 
     def __init__(self, _pkt: bytes = b"", /, **fields: Any) -> None:
-        self.envelope: tuple[bytes, list[dict[str, Any]]] | None = None
+        self.envelope: Envelope | None = None
         try:
             super().__init__(_pkt, **fields)
         except FieldError as error:
@@ -200,35 +197,18 @@ class Layer(Packet, metaclass=LayerType):
         cursor = Cursor(s)
         self.read_fields(cursor)
         self.explicit = 1
-        size = (cursor.bit + 7) // 8
-        if self.underlayer is not None:
-            self.envelope = s[:size], [
-                {name: layer.fields.get(name) for name in ENVELOPE_FIELDS.get(kind, ())}
-                for kind, layer in self._underlayers()
-            ]  # fmt: skip
-        return s[size:]
+        if self.underlayer is not None and not isinstance(self.underlayer, Layer):
+            self.envelope = Envelope.around(self, s)
+        return s[(cursor.bit + 7) // 8 :]
 
     def self_build(self) -> bytes:
         writer = BitWriter()
         with inside(self.protocol):
             self.write_fields(writer)
-        built = bytes(writer)
-        if self.envelope and built != self.envelope[0]:
-            self._refresh_envelope(self.envelope[1])
-        return built
+        return bytes(writer)
 
-    def _underlayers(self) -> Iterator[tuple[str, Packet]]:
-        layer = self.underlayer
-        while layer is not None:
-            yield type(layer).__name__, layer
-            layer = layer.underlayer
-
-    def _refresh_envelope(self, dissected: list[dict[str, Any]]) -> None:
-        """Have Scapy compute the lengths and checksums below again, unless the user set them."""
-        for (_, layer), values in zip(self._underlayers(), dissected, strict=False):
-            for name, value in values.items():
-                if value and layer.fields.get(name) == value:
-                    layer.setfieldval(name, None)
+    def build_done(self, p: bytes) -> bytes:
+        return self.envelope.refreshed(self, p) if self.envelope else super().build_done(p)
 
     def setfieldval(self, attr: str, val: Any) -> None:
         super().setfieldval(attr, val)

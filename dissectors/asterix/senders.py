@@ -1,0 +1,127 @@
+"""Sorting one category's blocks by their senders' editions, and saying what was chosen."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from captures.arrays import Ints, groups, numbers, octets
+from captures.batch import Batch
+from captures.diagnoses import Diagnoses, Diagnosis
+from captures.text import counted
+from dissectors.asterix import catalogue
+from dissectors.asterix.block import HEADER
+from dissectors.asterix.columns import Blocks, RecordTable, find_records
+from dissectors.asterix.editions import TELLING_BLOCKS, UNNAMED, Editions, Sender
+from dissectors.asterix.record import Record
+from dissectors.asterix.times import sources
+from dissectors.columns.chains import Chains, fx_run_end
+
+ANNOUNCING = (242, 247)
+
+
+class Fit(NamedTuple):
+    """Blocks, the edition that they are read in, and the records of those that fit it."""
+
+    layer: type[Record]
+    blocks: Blocks
+    records: Chains
+
+
+def fit(layer: type[Record], batch: Batch, blocks: Blocks) -> Fit:
+    return Fit(layer, blocks, find_records(layer, batch.data, blocks.start, blocks.end))
+
+
+def _by_sender(category: int, batch: Batch, blocks: Blocks) -> dict[Sender, Ints]:
+    """The blocks by the source in their first record, where every edition has it."""
+    fspec = blocks.start + HEADER
+    at = fx_run_end(batch.data, fspec)
+    first = catalogue.record_class(category).common_slots()[:1]
+    has_source = any(field.role == "sac" for item in first if item for field in item.members)
+    named = (octets(batch.data, fspec) >= 0x80) & (at + 2 <= blocks.end) & has_source
+    source = np.where(named, numbers(batch.data, at, ">u2"), UNNAMED)
+    return {
+        Sender(category, batch.flows[key >> 17], (key & 0x1FFFF) - 1): rows
+        for key, rows in groups(batch.flow[blocks.payload] << 17 | source + 1)
+    }
+
+
+class Senders:
+    def __init__(self, diagnoses: Diagnoses) -> None:
+        self._diagnoses = diagnoses
+        self.editions = Editions()
+        self.unfitting: Counter[Sender] = Counter()  # blocks of senders that fit no edition
+        self._said: set[tuple[int, int, str]] = set()
+
+    def take_announcements(self, table: RecordTable) -> None:
+        parts = [table.column(f"{table.protocol}.i550.{name}") for name in ("cat", "main", "sub")]
+        lists = [part.to_list() for part in parts if part is not None]
+        for source, *entries in zip(sources(table).tolist(), *lists, strict=True):
+            for category, main, sub in zip(*(entry or () for entry in entries), strict=True):
+                self.editions.announced[source, category] = f"{main}.{sub}"
+
+    def fits(self, category: int, batch: Batch, blocks: Blocks) -> list[Fit]:
+        """The blocks under their editions; those of senders that fit none are only counted."""
+        senders = _by_sender(category, batch, blocks)
+        settled = {
+            s for s in senders if s in self.editions.senders and self.editions.senders[s].is_full
+        }
+        fits, misfit = self._fit(category, batch, blocks, senders)
+        changed = [
+            sender
+            for sender in settled
+            if misfit[senders[sender]].sum() >= max(TELLING_BLOCKS, len(senders[sender]) / 2)
+        ]
+        if changed:  # a sensor that was upgraded, or replaced
+            for sender in changed:
+                self.editions.forget(sender)
+            fits, _ = self._fit(category, batch, blocks, senders)
+        for sender, rows in senders.items():
+            self._tell(sender, len(rows))
+        return fits
+
+    def _fit(
+        self, category: int, batch: Batch, blocks: Blocks, senders: dict[Sender, Ints]
+    ) -> tuple[list[Fit], Ints]:
+        bounds = {s: (blocks.start[rows], blocks.end[rows]) for s, rows in senders.items()}
+        names, chosen = catalogue.editions(category), np.full(len(blocks.start), -1)
+        for sender, evidence in self.editions.choose(category, batch.data, bounds).items():
+            if evidence.edition:
+                chosen[senders[sender]] = names.index(evidence.edition)
+        fits, misfit = [], np.zeros_like(chosen)
+        for number, rows in groups(chosen):
+            if number >= 0:
+                fits.append(
+                    fit(catalogue.record_class(category, names[number]), batch, blocks.take(rows))
+                )
+                misfit[rows] = ~fits[-1].records.fits
+        return fits, misfit
+
+    def _tell(self, sender: Sender, blocks: int) -> None:
+        evidence = self.editions.senders[sender]
+        if evidence.edition is None:
+            self.unfitting[sender] += blocks
+            return
+        key = sender.category, sender.source, evidence.edition
+        if key not in self._said and evidence.edition != catalogue.editions(sender.category)[0]:
+            self._said.add(key)
+            announced = evidence.edition == evidence.announced
+            why = "as announced" if announced else "the newest that fits"
+            self._diagnoses.note("edition-chosen", f"{sender}: edition {evidence.edition}, {why}")
+
+    def report_unfitting(self) -> None:
+        for category in sorted({sender.category for sender in self.unfitting}):
+            senders = [sender for sender in self.unfitting if sender.category == category]
+            count = sum(self.unfitting[sender] for sender in senders)
+            main = max(senders, key=self.unfitting.__getitem__)
+            text = f"{main}{' and others' * (len(senders) > 1)}: no known edition fits"
+            evidence = self.editions.senders.get(main)
+            if evidence and evidence.faults and not evidence.edition:
+                misfits = {name: int(faults[0]) for name, faults in evidence.faults.items()}
+                best = min(misfits, key=misfits.__getitem__)
+                text += f" (under the nearest, {best}, {misfits[best]} of {len(evidence.blocks)}"
+                text += " blocks tried misfit; any others fit by accident, and"
+                text += f" --edition {category}={best} shows them regardless)"
+            text += f"; {counted(count, 'block')} not decoded"
+            diagnosis = Diagnosis("no-edition-fits", text, field=f"cat{category:03}")
+            self._diagnoses.add(diagnosis, count, whole=True)
