@@ -1,7 +1,7 @@
 """DABS flows, from payloads to tables of messages."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from captures.diagnoses import Diagnoses, Diagnosis
 from captures.text import counted
 from dissectors.dabs import recognition
 from dissectors.dabs.dispatch import dissect
-from dissectors.dabs.faults import MISSING_IDLE, Fault
+from dissectors.dabs.faults import CUT_SHORT, ENDS_MID_STREAM, MISSING_IDLE, Fault
 from dissectors.dabs.framing import Found, Framer
 from dissectors.dabs.packings import pack_messages
 from dissectors.dabs.table import Placed, line_words, record_start, tables
@@ -107,7 +107,7 @@ class Dabs(Format):
     def _channel(self, flow: Flow, line: int) -> _Channel:
         if (flow, line) not in self._channels:
             if len(self._channels) >= MOST_CHANNELS:
-                self._close(self._channels.pop(next(iter(self._channels))))
+                self._close_oldest()
             whole = self.name != "dabs" and not flow.is_stream
             self._channels[flow, line] = _Channel(Framer(self.name, whole))
         return self._channels[flow, line]
@@ -184,15 +184,20 @@ class Dabs(Format):
         offset = (8 * self._file.size - bits_back) // 8
         return self._report(fault, frame, None, f"file offset {offset}: ")
 
-    def _close(self, channel: _Channel) -> None:
+    def _close_oldest(self) -> None:
+        flow, line = next(iter(self._channels))
+        channel = self._channels.pop((flow, line))
         if rest := channel.framer.finish():
-            self._report(rest[0], *channel.place(rest[1]))
+            fault, bits_back = rest
+            if fault.kind == CUT_SHORT and flow.transport in ("udp", "tcp"):
+                fault = replace(fault, kind=ENDS_MID_STREAM)  # the capture was merely stopped
+            self._report(fault, *channel.place(bits_back))
 
     def finish(self) -> None:
         if self._file and (rest := self._file.framer.finish()):
             self._report_in_file(rest[0], self._file.frames + 1, rest[1])
         while self._channels:
-            self._close(self._channels.pop(next(iter(self._channels))))
+            self._close_oldest()
 
     def pack(self, flow: Flow, records: Sequence[tuple[Table, int]]) -> bytes:
         return pack_messages((line_words(*record) for record in records), self.name)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from captures.text import counted
-from dissectors.dabs.dispatch import TAIL_BITS, is_typical, layer_of, openers
+from dissectors.dabs.dispatch import TAIL_BITS, layer_of, openers
 from dissectors.dabs.line import IDLE_WORD, Line
 from dissectors.dabs.words import DATA_BITS, LONG, SHORT, WORD_BITS, word_count
 
@@ -15,6 +15,7 @@ CUT_SHORT = "file-cut-short"
 MID_STREAM = "starts-mid-stream"
 ENDS_MID_STREAM = "ends-mid-stream"
 MISSING_IDLE = "dabs-missing-idle"
+OF_THE_RIGHT_LENGTH = (PARITY, UNASSIGNED_FORMAT)
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,11 @@ class Fault:
 
     @property
     def is_error(self) -> bool:
-        return self.kind != MID_STREAM
+        return self.kind not in (MID_STREAM, ENDS_MID_STREAM)
 
     @property
     def is_message(self) -> bool:
-        return self.kind in (PARITY, UNASSIGNED_FORMAT, LENGTH)
+        return self.kind in (*OF_THE_RIGHT_LENGTH, LENGTH)
 
 
 def amount(line: Line, bits: int) -> str:
@@ -101,7 +102,7 @@ def first_bits(line: Line, start: int, end: int) -> Fault:
     """What comes before the first message of a stream that may have begun earlier."""
     # Without idle words, finding the place can cost a few messages.
     longest = (LONG + 1) * line.step * (1 if line.serial else 4)
-    if end - start > longest or is_typical(line.opening(start, end)):
+    if end - start > longest:
         return explain(line, start, end)
     text = f"the data begin inside a message; skipped {amount(line, end - start)}"
     return Fault(MID_STREAM, text, start, end, start)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from captures.arrays import Ints, Mask
 from dissectors.dabs import faults
-from dissectors.dabs.dispatch import SIZES, dissect, may_open_a_stream
+from dissectors.dabs.dispatch import SIZES, dissect, is_typical, may_open_a_stream
 from dissectors.dabs.faults import Fault
 from dissectors.dabs.line import IDLE_WORD, NONE, Line, is_padding
 from dissectors.dabs.message import DabsMessage
@@ -130,6 +130,9 @@ class Framer:
                 self._take(line, path, trail, at)
                 return found
             recovery = recover(line, trail, stop, given, in_step)
+            looks_unassigned = any(f.kind == faults.UNASSIGNED_FORMAT for f in recovery.faults)
+            if looks_unassigned and not trail and self._footing is Footing.UNSURE:
+                recovery = recover(line, trail, stop, given, in_step=False)  # as most tails do
             self._take(line, path, trail[: recovery.kept], at)
             start, end = self._settled, recovery.resume
             if end is None:
@@ -166,11 +169,13 @@ class Framer:
         """The faults in bits that were passed over."""
         is_new, self._is_new = self._is_new, False
         may_be_a_tail = is_new and self._footing is not Footing.FIRM
-        if known and not (may_be_a_tail and known[0].kind == faults.UNASSIGNED_FORMAT):
+        if known:
             return known
         if end == start or (line.serial and _is_filling(line, start, end, is_new)):
             return []
-        return [(faults.first_bits if is_new else faults.explain)(line, start, end)]
+        if may_be_a_tail or (is_new and not is_typical(line.opening(start, end))):
+            return [faults.first_bits(line, start, end)]
+        return [faults.explain(line, start, end)]
 
     def finish(self) -> tuple[Fault, int] | None:
         """The fault in what is still held, if any, and how many bits before the end it begins."""

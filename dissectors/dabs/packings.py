@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from dissectors.dabs.message import DabsMessage
-from dissectors.dabs.words import IDLE, WORD_BITS
+from dissectors.dabs.words import IDLE, WITH_PARITY, WORD_BITS
 
 # By the names that -d and --format take: the bits that one word takes up.
 PACKINGS = {"dabs": WORD_BITS, "dabs16": 16, "dabs12": 16}
@@ -24,6 +24,8 @@ def pack_words(words: Sequence[int], packing: str, offset: int = 0) -> bytes:
     if packing not in PACKINGS:
         raise ValueError(f"there is no packing {packing!r}, only {', '.join(PACKINGS)}")
     wide = np.array(words, ">u2")
+    if packing == "dabs12" and (WITH_PARITY[wide >> 1] != wide).any():
+        raise ValueError("dabs12 has no parity, so it carries no idle word and no parity error")
     if packing != "dabs":
         return (wide if packing == "dabs16" else (wide >> 1).astype(">u2")).tobytes()
     bits = np.unpackbits(wide.view(np.uint8)).reshape(-1, 16)[:, -WORD_BITS:]

@@ -3,7 +3,7 @@
 import itertools
 
 from captures.batch import Flow
-from dissectors.dabs.dispatch import is_regular
+from dissectors.dabs.dispatch import is_regular, may_open_a_stream
 from dissectors.dabs.framing import Found, Framer
 from dissectors.dabs.line import idle_bits
 from dissectors.dabs.packings import PACKINGS
@@ -46,7 +46,7 @@ def _convinces(packing: str, found: Found) -> bool:
     messages = found.messages()
     telling = [words for words in messages if max(words) - min(words) >= LEAST_SPREAD]
     if packing == "dabs12":  # without parity, the spare bits have to speak
-        telling = list(filter(is_regular, telling))
+        telling = list(filter(may_open_a_stream, telling))
         if 2 * len(telling) <= len(messages):
             return False
     evidence = found.idles * WORD_BITS + sum(

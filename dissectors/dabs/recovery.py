@@ -45,6 +45,10 @@ def _ends_well(line: Line, candidate: int) -> bool:
     return line.is_end(int(line.end[candidate]), not line.is_idle(candidate))
 
 
+def _is_followed(line: Line, candidate: int) -> bool:
+    return bool(line.next[candidate] != NONE) or _ends_well(line, candidate)
+
+
 def _run(line: Line, candidate: int, most: int) -> list[int]:
     run = [candidate]
     while len(run) < most and line.next[run[-1]] != NONE:
@@ -57,7 +61,7 @@ def _damaged_idle(line: Line, at: int) -> Fault | None:
         return None
     # An intact idle word nearby means that the slip was in the message before it.
     near = range(line.first_from(at - WORD_BITS + 1), line.first_from(at + WORD_BITS - 1))
-    if any(map(line.is_idle, near)):
+    if any(line.is_idle(candidate) and _is_followed(line, candidate) for candidate in near):
         return None
     for bits in NEARLY_IDLE if line.serial else [line.step]:
         end, word = at + bits, line.bits(at, bits)
@@ -67,25 +71,39 @@ def _damaged_idle(line: Line, at: int) -> Fault | None:
             after = line.candidate(end)
             if after == NONE and line.is_end(end, after_message=line.size - end < WORD_BITS):
                 return faults.damaged_idle(at, end)
-            if after != NONE and (line.next[after] != NONE or _ends_well(line, after)):
+            if after != NONE and _is_followed(line, after):
                 return faults.damaged_idle(at, end)
     return None
+
+
+def _support(line: Line, at: int) -> int:
+    """How strongly what follows says that a message ends here; 0 for not at all."""
+    candidate = line.candidate(at)
+    if at == line.size or (line.whole and line.is_edge(at)):
+        return 4
+    if candidate == NONE:
+        return line.is_end(at, after_message=True)
+    is_sure = line.is_idle(candidate) or is_typical(line.message(candidate))
+    run = _run(line, candidate, DOUBTFUL)
+    return 1 + 2 * is_sure + (len(run) == DOUBTFUL or _ends_well(line, run[-1]))
 
 
 def _damaged_in_place(line: Line, at: int, most: int = MOST_IN_A_ROW) -> list[Fault]:
     """Damaged words and messages from here on, if the line is still in step after them."""
     if idle := _damaged_idle(line, at):
         return [idle]
-    for count in faults.lengths(line, at) if most else ():
+    readings = []
+    for count in faults.lengths(line, at):
         end = at + count * line.step
-        if end > line.limit(at) or sum(word < 0 for word in line.read(at, end)) > MOST_BAD_WORDS:
-            continue
-        fault = faults.explain(line, at, end)
-        if fault.kind in (faults.PARITY, faults.UNASSIGNED_FORMAT):
-            if line.candidate(end) != NONE or line.is_end(end, after_message=True):
-                return [fault]
-            if more := _damaged_in_place(line, end, most - 1):
-                return [fault, *more]
+        if end <= line.limit(at) and sum(word < 0 for word in line.read(at, end)) <= MOST_BAD_WORDS:
+            readings.append(faults.explain(line, at, end))
+    readings = [fault for fault in readings if fault.kind in faults.OF_THE_RIGHT_LENGTH]
+    best = max(readings, key=lambda fault: _support(line, fault.end), default=None)
+    if best and _support(line, best.end):
+        return [best]
+    for fault in readings if most > 1 else ():
+        if more := _damaged_in_place(line, fault.end, most - 1):
+            return [fault, *more]
     return []
 
 
@@ -98,7 +116,7 @@ def _foothold(line: Line, candidate: int, beyond: int) -> int:
     run = run if ends_well is None else run[: ends_well + 1]
     if line.end[run[-1]] <= beyond:
         return NONE
-    is_followed = len(run) > 1 or _ends_well(line, candidate)
+    is_followed = _is_followed(line, candidate)
     if line.is_idle(candidate):
         is_sure = (
             is_followed or not line.serial or _damaged_in_place(line, int(line.end[candidate]))
@@ -144,7 +162,8 @@ def recover(line: Line, trail: list[int], stop: int, settled: int, in_step: bool
     rival = _first_foothold(line, trail[sure:], doubt, stop, stop)
     is_rivalled = rival != NONE and line.start[rival] < stop
     idle_is_due = sure == len(trail) - 1 > 0 and line.is_idle(trail[sure - 1])
-    if damaged and (doubt == stop or (rival == NONE and not idle_is_due)):
+    is_one_format = len({line.bits(fault.start, line.step) for fault in damaged}) == 1
+    if damaged and (doubt == stop or (rival == NONE and is_one_format and not idle_is_due)):
         return Recovery(len(trail), damaged[-1].end, damaged)
 
     limit = line.limit(stop)
@@ -166,6 +185,6 @@ def _vouched_for(line: Line, trail: list[int], sure: int, clear_to: int, resume:
     """The length of the trail up to its last message that another's beginning follows."""
     for kept in range(len(trail), sure, -1):
         end = int(line.end[trail[kept - 1]])
-        if end <= clear_to and is_typical(line.opening(end, resume)):
+        if end <= clear_to and is_typical(line.opening(end, resume)[:1]):
             return kept
     return sure
