@@ -53,7 +53,7 @@ SENT = Beside("sent", "Sent by the Capturing Station", 1)
 def _frame(label: str, *fields: LayerField, role: str = "type") -> list[Any]:
     addresses = {ADDRESS_A: "A", ADDRESS_B: "B"}
     return [
-        Code("address", "Address", 8, addresses, default=ADDRESS_A),
+        Code("address", "Address", 8, addresses, default=ADDRESS_A, role="detail"),
         Label("type", "Frame Type", label, role),
         *fields,
         FCS,
@@ -101,7 +101,7 @@ class CidinFrame(Layer):
 
     def do_dissect(self, s: bytes) -> bytes:
         if len(s) < SHORTEST:
-            raise DecodeError(f"needs {SHORTEST} bytes, {len(s)} left", 0, self.protocol)
+            raise DecodeError(f"needs {SHORTEST} bytes, {len(s)} left")
         content, fcs = s[:-FCS_SIZE], sent_fcs(s)
         data = super().do_dissect(content)
         # A wrong one counts as set, so that the frame rebuilds to the same bytes.

@@ -37,6 +37,7 @@ class LinkDataField(Layer):
     """
 
     protocol = "ldf"
+    _name: ClassVar[str]  # where Scapy keeps `name`
     type_code: ClassVar[int]
     sender: ClassVar[str] = ""  # ATC or SENSOR
     relayable: ClassVar[bool] = True  # if a sensor sends it
@@ -128,7 +129,8 @@ def _check_kinds(layout: type[LinkDataField]) -> None:
 
 
 def _register(layout: type[LinkDataField]) -> None:
-    code, title = layout.type_code, layout._name or layout.__name__
+    code = layout.type_code
+    title = layout._name = layout._name or TYPE_NAMES.get(code, layout.__name__)
     earlier = LAYOUTS.get(code, [])
     if not layout.__module__.startswith(__package__):
         _check_kinds(layout)

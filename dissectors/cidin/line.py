@@ -148,6 +148,8 @@ class Receiver:
         hold_from = max(int(begin[-1]), len(line) - LONGEST_ON_LINE, 0)
         if before := int(np.searchsorted(zeros, hold_from)):
             self._last_zero = base + int(zeros[before - 1])
+        # Ones before the stretch belong to its opening mark, which must not be found again.
+        self._last_zero = max(self._last_zero, self._opened_at - 1)
         self._held = line[hold_from:].copy()
 
         begin, stop = begin[:-1][kept], stop[kept]

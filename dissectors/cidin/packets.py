@@ -58,7 +58,7 @@ def _sita_frames(batch: Batch, rows: Ints, reports: Reports) -> Ints:
         reports.add(_spot(batch, rows[place]), Fault("cidin-line-error", "", text, SITA_ERRORS))
     # A pseudo-header alone tells of the modem's signals.
     filled = batch.end[rows] - batch.start[rows] > size
-    return rows[places(filled & (errors == 0))]
+    return np.extract(filled & (errors == 0), rows)
 
 
 def link_frames(batch: Batch, rows: Ints, link_type: int, reports: Reports) -> Frames:

@@ -48,7 +48,7 @@ def _stretch_fault(flow: Flow, found: Stretches, row: int) -> tuple[Fault, bool]
         if opener == Mark.FLAG:
             if not found.data[found.start[row] : found.end[row]].any():
                 return None  # padding
-            in_file = flow.transport == "file"
+            in_file = flow.transport in ("file", "recording")
             kind = "file-cut-short" if in_file else "ends-mid-stream"
             return Fault(kind, "", f"the last {size} are no whole frame"), in_file
     return Fault("bytes-skipped", "", f"skipped {size} that lie between no two flags"), True
