@@ -7,17 +7,30 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from atcap.api import DamageWarning, read, tables
+    from atcap.api import DamageWarning, check_map, load_map, read, tables
     from captures.diagnoses import Diagnosis, InputError
+    from dissectors.coverage.model import CoverageMap
 
 __version__ = "0.1.0"
-__all__ = ["DamageWarning", "Diagnosis", "InputError", "read", "tables"]
+__all__ = [
+    "CoverageMap",
+    "DamageWarning",
+    "Diagnosis",
+    "InputError",
+    "check_map",
+    "load_map",
+    "read",
+    "tables",
+]
 
 # Loaded on first use, so that each command imports only what it needs.
 _HOMES = {
+    "CoverageMap": "dissectors.coverage.model",
     "DamageWarning": "atcap.api",
     "Diagnosis": "captures.diagnoses",
     "InputError": "captures.diagnoses",
+    "check_map": "atcap.api",
+    "load_map": "atcap.api",
     "read": "atcap.api",
     "tables": "atcap.api",
 }

@@ -1,10 +1,13 @@
-"""Reading captures from Python."""
+"""Reading captures and coverage maps from Python."""
+
+from __future__ import annotations
 
 import datetime
 import json
+import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import polars as pl
 
@@ -17,9 +20,13 @@ from captures.files import PathName
 from captures.source import Input
 from dissectors.decoding import Chunk, Reader
 
+if TYPE_CHECKING:
+    from dissectors.coverage.findings import Finding
+    from dissectors.coverage.model import CoverageMap
+
 
 class DamageWarning(UserWarning):
-    """Some surveillance data could not be decoded."""
+    """Some surveillance data could not be decoded, or a coverage map has a fault."""
 
 
 class Options(TypedDict, total=False):
@@ -34,6 +41,29 @@ class Options(TypedDict, total=False):
     date: datetime.date
     dedupe: bool
     reverse_ldf_bits: bool
+    map: PathName | CoverageMap
+
+
+def load_map(path: PathName) -> CoverageMap:
+    """The coverage map in a file, a folder or a zip archive.
+
+    A fault that could make an answer wrong raises InputError. Others, such as a wrong
+    checksum, raise a DamageWarning.
+    """
+    from dissectors.coverage import loading
+
+    coverage = loading.load_map(path)
+    for finding in coverage.warnings:
+        warnings.warn(str(finding), DamageWarning, stacklevel=2)
+    return coverage
+
+
+def check_map(path: PathName) -> list[Finding]:
+    """What `atcap map check` finds."""
+    from dissectors.coverage.loading import check_medium
+    from dissectors.coverage.media import open_medium
+
+    return list(check_medium(open_medium(path)))
 
 
 def _warn(diagnosis: Diagnosis) -> None:
@@ -45,6 +75,8 @@ def _chunks(
     source: Input, request: Request, show: Callable[[Diagnosis], None] | None, options: Options
 ) -> Iterator[Chunk]:
     diagnoses = Diagnoses(show or _warn)
+    if isinstance(path := options.get("map"), str | os.PathLike):
+        options = {**options, "map": load_map(path)}
     yield from request.selected(Reader([source], make_settings(**options), diagnoses))
     diagnoses.close()
 

@@ -26,6 +26,10 @@ filter_option = click.option(
     "-Y", "--filter", "display_filter", metavar="FILTER",
     help="Take only the records that match, in Wireshark's syntax.",
 )  # fmt: skip
+site_option = click.option(
+    "--site", "sites", metavar="SAC/SIC=LAT,LON[,METRES]", multiple=True,
+    help="A sensor's position, for putting its polar plots on the earth.",
+)  # fmt: skip
 
 _decoding = stacked(
     click.option("--edition", metavar="CAT=EDITION", multiple=True,
@@ -43,17 +47,21 @@ _decoding = stacked(
     click.option("--dedupe", is_flag=True, help="Drop the copies that dual LANs carry."),
     click.option("--reverse-ldf-bits", is_flag=True,
                  help="Take bit 1 of a CIDIN link data field as the low bit of its first octet."),
-    click.option("--map", metavar="PATH",
-                 help="A Mode S coverage map, for its nodes' names, addresses and states."),
     load_option,
 )  # fmt: skip
-_DECODING_NAMES = (
-    "decode_as", "format", "header", "trailer", "dedupe", "reverse_ldf_bits", "load", "map",
-)  # fmt: skip
+_DECODING_NAMES = ("decode_as", "format", "header", "trailer", "dedupe", "reverse_ldf_bits", "load")
+_map_option = click.option(
+    "--map", metavar="PATH", help="A Mode S coverage map, for its names, addresses and states."
+)
 
 
 def decoding_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Adds the options of every command that decodes; they arrive as one `settings`."""
+    return _map_option(decoding_options_but_map(command))
+
+
+def decoding_options_but_map(command: Callable[..., Any]) -> Callable[..., Any]:
+    """For a command that is given its map in another way."""
 
     @functools.wraps(command)
     def with_settings(*arguments: Any, **given: Any) -> Any:
@@ -61,6 +69,7 @@ def decoding_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
         editions, moment = parse_editions(given.pop("edition")), given.pop("date")
         stated = {name: given.pop(name) for name in _DECODING_NAMES}
+        stated["map"] = given.pop("map", None)
         settings = make_settings(editions, date=moment and moment.date(), **stated)
         return command(*arguments, settings=settings, **given)
 
@@ -78,8 +87,7 @@ _output = stacked(
     filter_option,
     click.option("-c", "--count", metavar="N", type=click.IntRange(0),
                  help="Stop after N records."),
-    click.option("--site", "sites", metavar="SAC/SIC=LAT,LON[,METRES]", multiple=True,
-                 help="A sensor's position, for turning its polar plots into GeoJSON."),
+    site_option,
     click.option("-o", "--output", "path", metavar="PATH",
                  help="Put the decoded output in this file, or for Parquet in this folder."),
 )  # fmt: skip

@@ -12,13 +12,12 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from atcap.terminal import say
 from captures.containers import CONTAINERS
 from captures.diagnoses import InputError
 from captures.files import PathName
 from dissectors.asterix import catalogue
 from dissectors.decoding import FORMATS
-from dissectors.formats import DecodeAs, FlowRule, Settings
+from dissectors.formats import DecodeAs, Settings
 
 if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap
@@ -66,12 +65,9 @@ def _decode_as(rule: str) -> DecodeAs:
 
 def open_map(path: PathName) -> CoverageMap:
     """A coverage map, with its warnings said on standard error."""
-    from dissectors.coverage.loading import load_map
+    from atcap.maps import opening
 
-    coverage = load_map(path)
-    for finding in coverage.warnings:
-        say(f"warning: {finding}")
-    return coverage
+    return opening.open_map(path)
 
 
 def make_settings(
@@ -105,21 +101,13 @@ def make_settings(
         container, payloads = (name, payloads) if name in CONTAINERS else (container, name)
     if date and not 1970 <= date.year < 2200:
         raise InputError(f"the date {date} is not between 1970 and 2200")
-    rules: list[FlowRule] = [_decode_as(rule) for rule in decode_as]
-    coverage = open_map(map) if isinstance(map, str | os.PathLike) else map
-    if coverage and not coverage.nodes:
-        raise InputError("--map needs a cluster file; a system map alone names no nodes")
-    if coverage and not payloads:
-        rules.insert(0, coverage.flows)
-    return Settings(
-        chosen,
-        rules,
-        container,
-        payloads,
-        header,
-        trailer,
-        date,
-        dedupe,
-        reverse_ldf_bits,
-        coverage,
+    rules = [_decode_as(rule) for rule in decode_as]
+    settings = Settings(
+        chosen, rules, container, payloads, header, trailer, date, dedupe, reverse_ldf_bits
     )
+    if map is None:
+        return settings
+    coverage = open_map(map) if isinstance(map, str | os.PathLike) else map
+    if not coverage.nodes:
+        raise InputError("--map needs a cluster file; a system map alone names no nodes")
+    return settings.with_map(coverage)

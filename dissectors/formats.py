@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Protocol
 
 from captures.arrays import Ints
@@ -51,6 +51,11 @@ class Settings:
     drop_copies: bool = False
     reverse_ldf_bits: bool = False
     map: "CoverageMap | None" = None
+
+    def with_map(self, coverage: "CoverageMap") -> "Settings":
+        """The cluster's flows are ASTERIX, unless the user has said otherwise."""
+        rules = self.decode_as if self.format else [coverage.flows, *self.decode_as]
+        return replace(self, decode_as=rules, map=coverage)
 
 
 @dataclass(frozen=True)

@@ -65,9 +65,10 @@ def _chosen(coverage: CoverageMap, stations: Iterable[str | int]) -> list[Node]:
 def built(description: PathName, stations: Sequence[str | int] = ()) -> list[Made]:
     """The whole cluster's map, or else the extract of each of `stations`."""
     coverage, header = read_description(description)
+    owners: Sequence[Node | None] = _chosen(coverage, stations)
     made = [
         _made(map_files(extracted(coverage, node) if node else coverage, header), node, coverage)
-        for node in _chosen(coverage, stations) or [None]
+        for node in owners or [None]
     ]
     for finding in (finding for each in made for finding in each.findings()):
         if finding.severity == "error":
@@ -81,11 +82,6 @@ def extracts(found: MapSet, stations: Sequence[str | int]) -> list[Made]:
     if not found.cluster:
         raise InputError(f"{found.directory.path}: extracting needs the {CLUSTER_NAME} too")
     for node in _chosen(coverage, stations):
-        if coverage.extracted_for not in (None, node.number):
-            owner = coverage.name_of(coverage.extracted_for or 0)
-            raise InputError(
-                f"this is the extract for {owner}, and lacks some of {node.name}'s map"
-            )
         part, files = extracted(coverage, node), {}
         for reference, grid in sorted(part.grids.items()):
             source: SystemMapHeader = found.system_maps[reference].layer
@@ -109,7 +105,9 @@ def _index(made: Sequence[Made], earlier: bytes = b"") -> bytes:
 def _save_archive(made: Sequence[Made], path: PathName, inputs: Sequence[PathName]) -> None:
     files = {f"{each.name}/{name}": data for each in made for name, data in each.files.items()}
     moment = parse_date(made[0].date)
-    stamp = min(max(moment.timetuple()[:6] if moment else (), EARLIEST_IN_ZIP), LATEST_IN_ZIP)
+    stamp = min(
+        max(moment.timetuple()[:6] if moment else EARLIEST_IN_ZIP, EARLIEST_IN_ZIP), LATEST_IN_ZIP
+    )
     with whole_file(path, inputs) as stream, zipfile.ZipFile(stream, "w") as archive:
         for name, data in {INDEX_NAME: _index(made), **files}.items():
             member = zipfile.ZipInfo(name, stamp)
@@ -128,7 +126,8 @@ def _save_folder(made: Sequence[Made], folder: Path, inputs: Sequence[PathName])
         raise InputError(f"{folder} is a file; give a folder, or a name that ends in .zip")
     if _entry(folder, CLUSTER_NAME).exists():
         raise InputError(f"{folder} is a map directory; give the folder that is to hold those")
-    index, files, stale = _entry(folder, INDEX_NAME), {}, set()
+    index, stale = _entry(folder, INDEX_NAME), set()
+    files: dict[Path, bytes] = {}
     for each in made:
         directory = _entry(folder, each.name)
         files |= {_entry(directory, name): data for name, data in each.files.items()}

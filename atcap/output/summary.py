@@ -80,6 +80,21 @@ def _clock(table: Table) -> pl.Expr:
     return hours + ":" + part(60_000, 60) + ":" + part(1000, 60) + "." + part(1, 1000, 3)
 
 
+def _from_map(table: Table) -> tuple[list[pl.Expr], list[pl.Expr]]:
+    """Who speaks to whom, and what is said of the cluster. Nothing without a map."""
+    if table.map is None:
+        return [], []
+    sender, receiver, nodes, state = (
+        pl.lit(table.context(name, printable))
+        for name in ("sender", "receiver", "node_list", "cluster_state")
+    )
+    width = max(len(node.name) for node in table.map.nodes)
+    if table.protocol == "cat017":
+        sender = sender.fill_null("?").str.pad_end(width) + " > " + receiver.fill_null("?")
+        width = 2 * width + 3
+    return [sender.str.pad_end(width)], ["nodes=" + nodes, "state=" + state]
+
+
 def table_lines(table: Table) -> pl.Series:
     def role(name: str, spell: Spell = _plain) -> pl.Expr:
         return _role(table, name, spell)
@@ -99,17 +114,20 @@ def table_lines(table: Table) -> pl.Series:
         table.leaves(n) for r in ("address", "callsign", "code") for n in table.role_names(r)
     )
     named = pl.coalesce(role("address"), role("callsign"), role("code")).is_not_null()
+    parties, cluster = _from_map(table)
     words = [
         pl.lit(table.context("frame")).cast(pl.String).str.pad_start(6),
         padded(_clock(table), 12),
         padded(role("sac") + "/" + role("sic"), 7),
         pl.lit(table.protocol.upper().ljust(6)),
+        *parties,
         kind,
         *(pl.when(named).then(word) for word in identity if is_target),
         position.str.pad_end(21),
         role("level", _level),
         "track " + role("track"),
         *_details(table),
+        *cluster,
     ]
     line = pl.concat_str(words, separator=" ", ignore_nulls=True).str.strip_chars_end()
     return pl.select(line).to_series()

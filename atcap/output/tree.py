@@ -1,6 +1,7 @@
 """Every field of each record with its unit and meaning, and the record's bytes."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
 from atcap.output.lines import TIME_LAYOUT, Output
@@ -8,42 +9,57 @@ from atcap.output.summary import summary_lines
 from captures.text import printable
 from dissectors.decoding import Chunk
 from dissectors.formats import Damaged
-from dissectors.table import CONTEXT, Table
+from dissectors.table import CONTEXT, FROM_MAP, Table
 from dissectors.vocabulary import Choice, Layer, LayerField, Repetitive, Spare
 from dissectors.vocabulary.field import unwrap
 
 INDENT = "    "
+Gloss = Callable[[str, Any], str | None]  # what else is known of a field's value, by its name
+
+
+def _no_gloss(name: str, value: Any) -> None:
+    return None
+
+
+def _map_gloss(table: Table) -> Gloss:
+    if table.map is None:
+        return _no_gloss
+    from dissectors.coverage.naming import spelt_out
+
+    return functools.partial(spelt_out, table.map)
 
 
 def _field_lines(
-    owner: Layer, field: LayerField, value: Any, name: str, title: str
+    owner: Layer, field: LayerField, value: Any, name: str, title: str, gloss: Gloss
 ) -> Iterator[str]:
     if isinstance(field, Choice):
         field = field.case(owner)
     if not field.shown and not (isinstance(field, Spare) and value):
         return
+    known = gloss(name, value)
     if isinstance(value, Layer):
-        yield f"{title} [{name}]"
-        yield from (INDENT + line for line in layer_lines(value, name))
+        yield f"{title}: {known} [{name}]" if known else f"{title} [{name}]"
+        yield from (INDENT + line for line in layer_lines(value, name, gloss))
     elif isinstance(field, Repetitive):
         yield f"{title}: {len(value)} {'entry' if len(value) == 1 else 'entries'} [{name}]"
         for place, entry in enumerate(value, 1):
-            lines = _field_lines(owner, field.entry, entry, name, f"Entry {place}")
+            lines = _field_lines(owner, field.entry, entry, name, f"Entry {place}", gloss)
             yield from (INDENT + line for line in lines)
     elif unwrap(value) is not None:
-        yield f"{title}: {field.describe(owner, value)} [{name}]"
+        yield f"{title}: {known or field.describe(owner, value)} [{name}]"
 
 
-def layer_lines(layer: Layer, prefix: str) -> Iterator[str]:
+def layer_lines(layer: Layer, prefix: str, gloss: Gloss = _no_gloss) -> Iterator[str]:
     for field, value in layer.present_fields():
         if field.name in layer.fields:  # after damage, the others were never read
-            yield from _field_lines(layer, field, value, f"{prefix}.{field.name}", field.title)
+            name = f"{prefix}.{field.name}"
+            yield from _field_lines(layer, field, value, name, field.title, gloss)
 
 
-def _stack_lines(layer: Any) -> Iterator[str]:
+def _stack_lines(layer: Any, gloss: Gloss = _no_gloss) -> Iterator[str]:
     while isinstance(layer, Layer):
         yield f"{INDENT}{layer.protocol.upper()}: {layer.name}"
-        yield from (2 * INDENT + line for line in layer_lines(layer, layer.protocol))
+        yield from (2 * INDENT + line for line in layer_lines(layer, layer.protocol, gloss))
         layer = layer.payload
 
 
@@ -55,7 +71,8 @@ def hex_lines(data: bytes) -> Iterator[str]:
 
 
 def _contexts(table: Table) -> list[str]:
-    columns = {name: table.context(name) for name in CONTEXT if name not in ("frame", "tod")}
+    elsewhere = "frame", "tod", *FROM_MAP
+    columns = {name: table.context(name) for name in CONTEXT if name not in elsewhere}
     texts = {
         name: (c.dt.strftime(TIME_LAYOUT) if c.dtype.is_temporal() else c).to_list()
         for name, c in columns.items()
@@ -90,7 +107,7 @@ def _paragraphs(chunk: Chunk, tree: bool, hex_dump: bool) -> Iterator[list[str]]
         lines = [summary]
         if tree:
             lines += [INDENT + text for text in [contexts[id(table)][row]] if text]
-            lines += _stack_lines(table.packet(row))
+            lines += _stack_lines(table.packet(row), _map_gloss(table))
         yield [*lines, *(hex_lines(table.record_bytes(row)) if hex_dump else ())]
     yield from damaged_before((float("inf"), 0))
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from captures.arrays import Bytes, Ints
+from dissectors.coverage.fields import Checksum
 from dissectors.coverage.layers import BAND, BANDS, CELL, CELLS, SystemMapHeader
 from dissectors.vocabulary import Layer, LayerField
 from dissectors.vocabulary.layer import fixed_bits
@@ -31,7 +34,10 @@ def _shifts(fields: Sequence[LayerField]) -> list[tuple[str, int, int, int]]:
 
 
 def _unpacked(fields: Sequence[LayerField], data: Bytes, at: Ints) -> dict[str, Bytes]:
-    return {name: data[at + byte] >> shift & mask for name, byte, shift, mask in _shifts(fields)}
+    return {
+        name: data[at + byte] >> np.uint8(shift) & np.uint8(mask)
+        for name, byte, shift, mask in _shifts(fields)
+    }
 
 
 def _pack(fields: Sequence[LayerField], values: Mapping[str, Bytes], data: Bytes, at: Ints) -> None:
@@ -61,6 +67,21 @@ class Cells:
     def offsets(self) -> tuple[Ints, Ints]:
         """Where each cell and each band begins, counted from the number of deltas."""
         return _offsets(self.counts)
+
+    def to_dicts(self) -> list[dict[str, Any]]:
+        """As the layer's `to_dict` gives them."""
+
+        def entries(fields: Any, raw: Mapping[str, Bytes]) -> Iterator[dict[str, Any]]:
+            values = {f.name: map(f.decode, raw[f.name].tolist()) for f in fields if f.shown}
+            return (
+                dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)
+            )
+
+        bands = entries(BAND.members, self.bands)
+        return [
+            {**place, BANDS.name: list(itertools.islice(bands, count))}
+            for place, count in zip(entries(PLACE, self.places), self.counts.tolist(), strict=True)
+        ]
 
     def __bytes__(self) -> bytes:
         cell_at, band_at = self.offsets()
@@ -97,6 +118,5 @@ def system_map_bytes(header: Mapping[str, object], cells: Cells) -> bytes:
     """A whole file, from the header's fields by name."""
     layer = SystemMapHeader(**header)
     body = bytes(cells)
-    checksum = layer.get_field("checksum")
-    layer.checksum = (SystemMapHeader(bytes(layer)).checksum + sum(body)) % (1 << checksum.bits)
+    layer.checksum = Checksum().of(body, onto=SystemMapHeader(bytes(layer)).checksum)
     return bytes(layer) + body

@@ -31,8 +31,8 @@ class Checksum(Computed):
     def __init__(self) -> None:
         super().__init__("checksum", "Checksum", 32)
 
-    def of(self, data: bytes) -> int:
-        return sum(data) % (1 << self.bits)
+    def of(self, data: bytes, onto: int = 0) -> int:
+        return sum(data, onto) % (1 << self.bits)
 
     def read(self, cursor: Cursor, owner: Layer) -> Any:
         stated = cursor.take(self.bits)

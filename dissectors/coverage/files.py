@@ -13,7 +13,7 @@ from dissectors.coverage.fields import Counted, String
 from dissectors.coverage.findings import Finding
 from dissectors.coverage.layers import ClusterFile, SystemMapHeader
 from dissectors.coverage.media import CLUSTER_NAME, is_map_file, plain_name
-from dissectors.vocabulary import DecodeError, Layer, LayerField
+from dissectors.vocabulary import Constant, DecodeError, Layer, LayerField
 from dissectors.vocabulary.wire import Cursor, inside
 
 ITEMS = "4.2.3"  # the ICD's table of data items
@@ -60,8 +60,9 @@ class MapFile:
         return Finding(self.path, clause, text, placed.byte, placed.name, **how)
 
 
-def _magic(layer: type[Layer]) -> bytes:
-    return int(layer.declared[0].default).to_bytes(3)
+def _constant(field: LayerField) -> bytes:
+    assert isinstance(field, Constant)
+    return field.value.to_bytes(field.bits // 8)
 
 
 def layer_of(path: str, data: bytes) -> type[Layer] | None:
@@ -69,7 +70,8 @@ def layer_of(path: str, data: bytes) -> type[Layer] | None:
     name = PurePath(path).name
     if is_map_file(name):
         return ClusterFile if plain_name(name) == CLUSTER_NAME else SystemMapHeader
-    return next((k for k in (ClusterFile, SystemMapHeader) if data.startswith(_magic(k))), None)
+    kinds = ClusterFile, SystemMapHeader
+    return next((kind for kind in kinds if data.startswith(_constant(kind.declared[0]))), None)
 
 
 def read_file(path: str, data: bytes, kind: type[Layer]) -> MapFile | Finding:
@@ -80,9 +82,7 @@ def read_file(path: str, data: bytes, kind: type[Layer]) -> MapFile | Finding:
             for field in kind.declared[:2]:  # magic and version: nothing after them is sure
                 at = cursor.offset
                 layer.read_each(cursor, [field])
-                if layer.fields[field.name] != field.default:
-                    found = data[at : cursor.offset]
-                    right = field.default.to_bytes(len(found))
+                if (found := data[at : cursor.offset]) != (right := _constant(field)):
                     raise DecodeError(f"is 0x{found.hex()}, not 0x{right.hex()}", at, field.name)
             layer.read_each(cursor, kind.declared[2:])
             if kind is ClusterFile:

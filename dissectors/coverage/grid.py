@@ -71,6 +71,12 @@ class Mesh:
         return row.astype(np.int64), column.astype(np.int64), found
 
 
+def band_feet(duty: Any) -> tuple[int | None, int | None]:
+    """One duty's limits; None where it has none."""
+    low, high = FLOOR_FEET[duty["low"]], CEILING_FEET[duty["high"]]
+    return int(low) if np.isfinite(low) else None, int(high) if np.isfinite(high) else None
+
+
 def holds_at(duties: Any, feet: Any) -> Mask:
     """Which duties hold at an altitude, both limits included; at NaN, which hold at any."""
     beyond = (feet < FLOOR_FEET[duties["low"]]) | (feet > CEILING_FEET[duties["high"]])

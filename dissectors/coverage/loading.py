@@ -126,9 +126,7 @@ def read_set(directory: Directory, is_one_file: bool = False) -> MapSet:
     for path, data in directory.files.items():
         if not (kind := layer_of(path, data)):
             hint = "; atcap map build makes one from a description" * path.endswith(".toml")
-            raise InputError(
-                f"{path}: not a cluster file, a system map file or a zip archive{hint}"
-            )
+            raise InputError(f"{path}: no map file: its magic number is not CLU or MAP{hint}")
         kinds.append(kind)
         file = read_file(path, data, kind)
         is_named = is_map_file(PurePath(path).name)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +15,7 @@ from captures.arrays import Floats, Ints, Mask
 from captures.batch import Flow
 from captures.diagnoses import InputError
 from dissectors.coverage.addresses import NetworkAddress
-from dissectors.coverage.grid import CEILING_FEET, FLOOR_FEET, SERVICES, Grid, holds_at
+from dissectors.coverage.grid import SERVICES, Grid, band_feet, holds_at
 from dissectors.coverage.layers import (
     CONTROLLER,
     FIRST_CENTRALISED,
@@ -101,10 +100,6 @@ def _arrays(*values: ArrayLike) -> Sequence[Floats]:
     return np.broadcast_arrays(*(np.atleast_1d(np.asarray(each, float)) for each in values))
 
 
-def _limit(feet: float) -> int | None:
-    return int(feet) if math.isfinite(feet) else None
-
-
 @dataclass(frozen=True, eq=False)
 class CoverageMap:
     """One map directory. A system map without its cluster file has no nodes and no states."""
@@ -163,13 +158,14 @@ class CoverageMap:
         """The state that a value of I017/360 stands for, with its stations."""
         number = i360 & LAST_STATE
         state, stations = self.states.get(number), {node.number for node in self.stations}
+        said = f"{i360} (" + f"state {number}, " * (number != i360)
         # A station's extract leaves out the states without it, but their bits still speak.
         told = State(number, {}, 0)
         if not state and not (told.stations and stations.issuperset(told.stations)):
-            return f"{number} (not in the map)"
+            return f"{said}not in the map)"
         known = state or told
         names = ", ".join(map(self.name_of, known.stations))
-        return f"{number} ({known.mode}: {names}{'' if state else '; not in the map'})"
+        return f"{said}{known.mode}: {names}{'' if state else '; not in the map'})"
 
     def station_grids(self, state: int | None = None) -> dict[int, Grid]:
         """The grid that each station of a state works by.
@@ -180,7 +176,7 @@ class CoverageMap:
         if not self.states:
             if len(self.grids) != 1:
                 raise InputError("without a cluster file, give one system map file")
-            present = topology(number) if number < FIRST_CENTRALISED else range(STATIONS)
+            present = topology(number) if 0 < number < FIRST_CENTRALISED else range(STATIONS)
             return dict.fromkeys(present, *self.grids.values())
         alone = [self.states[1 << n] for n in range(STATIONS) if 1 << n in self.states]
         states = [self.states[number]] if number in self.states else alone
@@ -195,15 +191,12 @@ class CoverageMap:
         self, lat: float, lon: float, feet: float, state: int | None = None
     ) -> list[Responsibility]:
         """The stations that have any responsibility at a point."""
-        found = []
+        found, (lats, lons) = [], _arrays(lat, lon)
         for station, grid in self.station_grids(state).items():
-            (row,), (column,), (inside,) = grid.mesh.locate(*_arrays(lat, lon)[:2])
+            (row,), (column,), (inside,) = grid.mesh.locate(lats, lons)
             duties = zip(SERVICES, grid.duties[:, station, row, column], strict=True)
             held = {name: duty for name, duty in duties if inside and holds_at(duty, feet)}
-            bands = {
-                name: (_limit(FLOOR_FEET[duty["low"]]), _limit(CEILING_FEET[duty["high"]]))
-                for name, duty in held.items()
-            }
+            bands = {name: band_feet(duty) for name, duty in held.items()}
             lockout = LOCKOUTS[held["lockout"]["kind"]].lower() if "lockout" in held else None
             if held:
                 services = "surveillance" in held, "datalink" in held, lockout
@@ -286,9 +279,10 @@ class CoverageMap:
         """The station whose extract this looks like: the files themselves do not say."""
 
         def holds_no_more(station: int) -> bool:
-            grids: Any = self.grids.values()
+            grids = self.grids.values()
             return all(station in state.stations for state in self.states.values()) and all(
                 np.array_equal(grid.extract(station).duties, grid.duties) for grid in grids
             )
 
-        return next((node.number for node in self.stations if holds_no_more(node.number)), None)
+        candidates = (node.number for node in self.stations if self.grids)
+        return next(filter(holds_no_more, candidates), None)

@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from dissectors.coverage.model import CoverageMap
+from dissectors.vocabulary import Layer
 
 if TYPE_CHECKING:
     from dissectors.table import Table
 
 DESTINATION, NODE_LIST, COMMAND_STATE = "cat017.i012", "cat017.i350", "cat017.i360"
+
+
+def spelt_out(coverage: CoverageMap, name: str, value: Any) -> str | None:
+    """One dissected field in the map's words, if it is a node or a state."""
+    if name == COMMAND_STATE and isinstance(value, int):
+        return coverage.describe_state(value)
+    if isinstance(value, Layer) and {"sac", "sic"} <= value.fields.keys():
+        (number,) = coverage.node_numbers(value.sac, value.sic).tolist()
+        return coverage.name_of(number) if number >= 0 else None
+    return None
 
 
 def _named(
