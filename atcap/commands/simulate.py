@@ -166,7 +166,7 @@ def command(
             traffic = radar.traffic(plan)
         elif scenario == "cluster":
             from atcap.maps import SAMPLE
-            from atcap.settings import open_map
+            from atcap.maps.opening import open_map
             from atcap.simulator import cluster
 
             traffic = cluster.traffic(plan, open_map(map or SAMPLE))

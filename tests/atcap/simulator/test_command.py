@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 
@@ -70,3 +71,16 @@ def test_what_cannot_be_made_is_refused_by_name(atcap, tmp_path, arguments, mess
     assert result.code == 2
     assert message in result.err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_the_analyser_recovers_the_period_and_the_latency(simulate, atcap, scenario):
+    # A station shows its period only in the tracks that it hands over.
+    size = ["--aircraft", 50, "--duration", 90] if scenario == "cluster" else ["--duration", 40]
+    path = simulate(scenario, "--period", 4.8, "--latency", 0.75, *size)
+    found = json.loads(atcap("stats", path, "-T", "json").data)["sensors"]
+    sensors = [sensor for sensor in found if sensor["antenna"]]
+    antennas = 4 if scenario == "cluster" else 1
+    latency = "time_in_storage.median" if scenario == "dabs" else "latency.median"
+    assert values(sensors, "antenna.period") == pytest.approx([4.8] * antennas, abs=0.02)
+    assert values(sensors, latency) == pytest.approx([0.75] * antennas, abs=0.01)
