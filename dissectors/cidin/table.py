@@ -112,7 +112,8 @@ def _fitting(layout: type[LinkDataField], data: Bytes, start: Ints, end: Ints) -
 def _meaningful(layout: type[LinkDataField], data: Bytes, start: Ints, end: Ints) -> Mask:
     sound = np.ones(len(start), bool)
     for name in tabulated_lists(layout):
-        for node in locate_layer(layout, data, start, end).find([name]):
+        root = locate_layer(layout, data, start, end)  # nodes do not keep their parents alive
+        for node in root.find([name]):
             if isinstance(node, Values) and node.records is not None:
                 sound[node.records[np.isnan(as_numbers(node))]] = False
     return sound
