@@ -13,8 +13,15 @@ from dissectors.vocabulary.wire import BitWriter, Cursor, FieldError
 MESSAGE_LIST = LayerList("messages", "Messages")
 
 
-def _idles(default: int) -> Integer:
-    return Integer("idles", "Idle words before, between and after messages", 16, default=default)
+class Setting(Integer):
+    """How to pack the messages. It is not on the wire, so `fuzz` leaves it alone."""
+
+    def random(self) -> Any:
+        return self.default
+
+
+def _idles(default: int) -> Setting:
+    return Setting("idles", "Idle words before, between and after messages", 16, default=default)
 
 
 class Carrier(Layer):
@@ -61,9 +68,9 @@ class DabsLine(Carrier):
     fields_desc = [
         MESSAGE_LIST,
         _idles(1),
-        Integer("offset", "Zero bits before the first word", 16),
-        Integer("lost_bit", "A bit to leave out, from 0", 32).as_optional(),
-        Integer("doubled_bit", "A bit to send twice, from 0", 32).as_optional(),
+        Setting("offset", "Zero bits before the first word", 16),
+        Setting("lost_bit", "A bit to leave out, from 0", 32).as_optional(),
+        Setting("doubled_bit", "A bit to send twice, from 0", 32).as_optional(),
     ]
 
     def packed(self, values: dict[str, Any]) -> bytes:

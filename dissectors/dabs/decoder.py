@@ -27,16 +27,27 @@ SHOWN_BYTES = 256  # of a damaged stretch
 @dataclass
 class _Channel:
     framer: Framer
-    # The latest payloads, in which held bits lie: their frames, and their sizes in bits.
+    # The latest payloads, in which held bits lie: their frames, and where they begin, in bits
+    # from the end of the last (so negative).
     frames: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    sizes: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    starts: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     recent: list[bytes] = field(default_factory=list)  # while messages may prove to straddle
+
+    def add(self, frames: Ints, sizes: Ints) -> None:
+        self.frames = np.append(self.frames, frames)
+        self.starts = np.append(self.starts, 8 * (np.cumsum(sizes) - sizes)) - 8 * sizes.sum()
+
+    def _holder(self, bits_back: int) -> int:
+        return max(int(self.starts.searchsorted(-bits_back, "right")) - 1, 0)
 
     def place(self, bits_back: int) -> tuple[int, int]:
         """The frame and byte of a place that is counted back from the end of the latest payload."""
-        behind = np.cumsum(self.sizes[::-1])
-        back = min(int(np.searchsorted(behind, bits_back)), len(behind) - 1)
-        return int(self.frames[-1 - back]), max(int(behind[back]) - bits_back, 0) // 8
+        holder = self._holder(bits_back)
+        return int(self.frames[holder]), max(-bits_back - int(self.starts[holder]), 0) // 8
+
+    def forget_before(self, bits_back: int) -> None:
+        first = self._holder(bits_back)
+        self.frames, self.starts = self.frames[first:].copy(), self.starts[first:].copy()
 
 
 class _PlainFile:
@@ -90,18 +101,19 @@ class Dabs(Format):
         return batch
 
     def decode(self, batch: Batch, rows: Ints) -> list[Table]:
-        parts: list[Placed] = []
         if self._in_file:
             (found, ends), self._in_file = self._in_file, None
             return tables(batch, [self._placed(batch, rows, ends, found, None, 0)])
+        parts: list[Placed] = []
+        before = 0  # messages in the parts so far
         for number, of_flow in groups(batch.flow[rows]):
             for line, on_line in groups(batch.line[rows[of_flow]] + 1):
                 flow, its = batch.flows[number], rows[of_flow[on_line]]
                 channel = self._channel(flow, line)
                 broken = (batch.gap[its[1:]] > 0) | (batch.cut[its[:-1]] > 0)
                 for run in np.split(its, places(broken) + 1):
-                    before = sum(len(part.kind) for part in parts)
                     parts.append(self._run(flow, channel, batch, run, before))
+                    before += len(parts[-1].kind)
         return tables(batch, parts)
 
     def _channel(self, flow: Flow, line: int) -> _Channel:
@@ -126,11 +138,9 @@ class Dabs(Format):
                 channel.framer = Framer(self.name)
                 found = channel.framer.feed(data, ends)
             channel.recent = (channel.recent + payloads[-NEIGHBOURS:])[-NEIGHBOURS:]
-        channel.frames = np.append(channel.frames, batch.frame[rows])
-        channel.sizes = np.append(channel.sizes, 8 * sizes)
+        channel.add(batch.frame[rows], sizes)
         placed = self._placed(batch, rows, found.fresh + 8 * ends, found, channel, before)
-        held = np.searchsorted(np.cumsum(channel.sizes[::-1]), 8 * len(found.data) - found.settled)
-        channel.frames, channel.sizes = channel.frames[-1 - held :], channel.sizes[-1 - held :]
+        channel.forget_before(8 * len(found.data) - found.settled)
         if (lost := int(batch.cut[rows[-1]])) and not flow.is_stream:
             text = f"the capture lost {counted(lost, 'byte')} of the payload to the snap length"
             self.diagnoses.error("snap-length", text, int(batch.frame[rows[-1]]))

@@ -46,14 +46,19 @@ def idle_bits(bits: int) -> int:
     return ones ^ ones & (bits | bits << 1 | bits << 2)
 
 
-def _line_starts(data: bytes) -> Ints:
-    """The bits where an idle word begins, or a message's worth of words with odd parity."""
-    bits = int.from_bytes(data)
+def four_odd_words(bits: int) -> int:
+    """Likewise: a one wherever four words in a row have odd parity."""
     two = bits ^ bits << 1
     four = two ^ two << 2
     odd = four ^ four << 4 ^ four << 8 ^ bits << 12
     pair = odd & odd << WORD_BITS
-    short = pair & pair << 2 * WORD_BITS
+    return pair & pair << 2 * WORD_BITS
+
+
+def _line_starts(data: bytes) -> Ints:
+    """The bits where an idle word begins, or a message's worth of words with odd parity."""
+    bits = int.from_bytes(data)
+    short = four_odd_words(bits)
     long = short & short << (LONG - SHORT) * WORD_BITS
     second, third = bits << 1, bits << 2
     found = idle_bits(bits) | long & second & third | short ^ short & (second | third)

@@ -5,12 +5,13 @@ import itertools
 from captures.batch import Flow
 from dissectors.dabs.dispatch import is_regular, may_open_a_stream
 from dissectors.dabs.framing import Found, Framer
-from dissectors.dabs.line import idle_bits
+from dissectors.dabs.line import four_odd_words, idle_bits
 from dissectors.dabs.packings import PACKINGS
 from dissectors.dabs.words import LONG, SHORT, WORD_BITS
 
 GLANCE = 256  # bytes that decide whether a flow deserves a closer look
 FILE_GLANCE = 4096
+PARITY_GLANCE = 30
 CLOSER_LOOK = 16384
 # Bits that chance would have to get right: in a faultless sample, and in any other.
 ENOUGH, ENOUGH_IF_DAMAGED = 22, 36
@@ -21,19 +22,24 @@ LEAST_SPREAD = 128
 HIGH_BYTES = {"dabs16": bytes(range(0x20)), "dabs12": bytes(range(0x10))}
 
 
+def _looks_like_a_line(head: bytes) -> bool:
+    idles = idle_bits(int.from_bytes(head))
+    if len(head) <= 2 * LONG:  # one message, with one idle word
+        return bool(idles)
+    apart = idles << WORD_BITS | idles << (SHORT + 1) * WORD_BITS | idles << (LONG + 1) * WORD_BITS
+    if idles & apart or idles.bit_count() > 1 + len(head) // 64:
+        return True
+    # A line that lacks its idle words still has its parity: look for sixteen odd words in a row.
+    four = four_odd_words(int.from_bytes(head[:PARITY_GLANCE]))
+    eight = four & four << 4 * WORD_BITS
+    return bool(eight & eight << 8 * WORD_BITS)
+
+
 def _deserves_a_look(packing: str, head: bytes) -> bool:
     if packing == "dabs":
-        idles = idle_bits(int.from_bytes(head))
-        if len(head) <= 2 * LONG:  # one message, with one idle word
-            return bool(idles)
-        apart = idles << WORD_BITS | idles << (SHORT + 1) * WORD_BITS
-        return (
-            bool(idles & (apart | idles << (LONG + 1) * WORD_BITS))
-            or idles.bit_count() > 1 + len(head) // 64
-        )
+        return _looks_like_a_line(head)
     high = HIGH_BYTES[packing]
     misfits = min(len(head[::2].translate(None, high)), len(head[1::2].translate(None, high)))
-    # A lost byte puts the rest out of step; then half of the high bytes are among the others.
     return misfits * 8 <= len(head) and head.count(0) * 8 < len(head) * 7
 
 
@@ -45,7 +51,7 @@ def frame_sample(packing: str, payloads: list[bytes], whole: bool) -> Found:
 def _convinces(packing: str, found: Found) -> bool:
     messages = found.messages()
     telling = [words for words in messages if max(words) - min(words) >= LEAST_SPREAD]
-    if packing == "dabs12":  # without parity, the spare bits have to speak
+    if packing != "dabs16" and not found.idles:  # the spare bits have to speak
         telling = list(filter(may_open_a_stream, telling))
         if 2 * len(telling) <= len(messages):
             return False

@@ -116,8 +116,8 @@ def _foothold(line: Line, candidate: int, beyond: int) -> int:
     run = run if ends_well is None else run[: ends_well + 1]
     if line.end[run[-1]] <= beyond:
         return NONE
-    is_followed = _is_followed(line, candidate)
     if line.is_idle(candidate):
+        is_followed = _is_followed(line, candidate)
         is_sure = (
             is_followed or not line.serial or _damaged_in_place(line, int(line.end[candidate]))
         )
@@ -125,7 +125,9 @@ def _foothold(line: Line, candidate: int, beyond: int) -> int:
     start = int(line.start[candidate])
     # Where idle words are sent, a message that lacks one in front is a longer one's tail.
     lacks_idle = len(run) > 1 and line.is_idle(run[1]) and not (start < 8 or line.is_edge(start))
-    if is_followed and not lacks_idle and is_typical(line.message(candidate)):
+    # A line has thirteen times as many places for chance to try.
+    is_long_enough = len(run) >= (DOUBTFUL if line.serial else 2) or _ends_well(line, run[-1])
+    if is_long_enough and not lacks_idle and is_typical(line.message(candidate)):
         return candidate
     if len(run) >= RUN:
         sure = (n for n in run[1:DOUBTFUL] if line.is_idle(n) or is_typical(line.message(n)))

@@ -1,11 +1,12 @@
 """Alignment, cut streams, and damage."""
 
+import itertools
 import random
 
 import pytest
 
 from dissectors.dabs.framing import Framer, read_payload
-from dissectors.dabs.layers import DabsMap, DabsReport, DabsSearch
+from dissectors.dabs.layers import DabsLine, DabsMap, DabsReport, DabsSearch
 from tests.dissectors.dabs.dabs_support import (
     FILE,
     IDLE,
@@ -260,3 +261,36 @@ def test_any_bytes_can_be_read(packing):
         messages, faults = read_payload(bytes(data), packing)
         assert len(messages) * 6 <= len(data)
         assert all(0 <= fault.start <= fault.at < fault.end <= 8 * len(data) for fault in faults)
+
+
+@pytest.mark.parametrize("singly", [False, True])
+def test_a_fault_is_placed_in_the_payload_that_holds_it(singly):
+    data = bytes(DabsLine(messages=[DabsReport(), DabsReport(bad_parity=[2]), DabsReport()]))
+    fed = Fed([data[at : at + 3] for at in range(0, len(data), 3)], TCP, "dabs", singly)
+    # The bad word is the line's eleventh: bit 130, so byte 16.
+    assert [(d.kind, d.frame, d.byte) for d in fed.shown] == [("dabs-parity", 6, 1)]
+    assert len(fed.records) == 2
+
+
+def test_a_burst_of_an_unassigned_format_costs_no_neighbour():
+    unknown = [DabsSearch(format=0x7F, range=60, azimuth=10 * n) for n in range(1, 4)]
+    fed = Fed([packed([*traffic(32)[:3], *unknown, *traffic(32)[3:6]], "dabs12")], UDP, "dabs12")
+    assert fed.records == contents(traffic(32)[:6])
+    assert fed.kinds == ["dabs-unassigned-format"] * 3
+
+
+@pytest.mark.parametrize("flow", [FILE, TCP, UDP], ids=lambda flow: flow.transport)
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_damage_in_any_pieces_gives_each_message_once_and_in_order(packing, flow):
+    sent = contents(traffic(32))
+    for _ in range(15):
+        data = bytearray(packed(traffic(32), packing))
+        for _ in range(random.randrange(5)):
+            at = random.randrange(len(data))
+            data[at : at + random.randrange(4)] = random.randbytes(random.randrange(4))
+        cuts = [0, *sorted(random.choices(range(len(data)), k=random.randrange(12))), len(data)]
+        pieces = [bytes(data[start:end]) for start, end in itertools.pairwise(cuts)]
+        fed = Fed(pieces, flow, packing, singly=True)
+        order = [sent.index(record) for record in fed.records if record in sent]
+        assert order == sorted(set(order)) and fed.frames == sorted(fed.frames)
+        assert flow is UDP or len(order) >= 8

@@ -253,3 +253,9 @@ def test_a_carrier_crafts_slips():
     assert bytes(DabsLine(messages=[REPORT], doubled_bit=20)) == as_bytes(sound[:21] + sound[20:])
     with pytest.raises(ValueError, match="only 117 bits"):
         bytes(DabsLine(messages=[REPORT], lost_bit=117))
+
+
+def test_fuzzing_a_carrier_changes_only_its_messages():
+    data = bytes(fuzz(DabsLine(messages=[DabsSearch()])))
+    assert [type(message) for message in decode(data, "dabs")] == [DabsSearch]
+    assert len(data) == 10 and data != bytes(DabsLine(messages=[DabsSearch()]))

@@ -187,3 +187,11 @@ def test_real_asterix_is_not_claimed(recordings):
         assert claimed([data]) == [], path
         for at in range(0, min(len(data), 2000), 40):
             assert claimed([data[at : at + 56]]) == [], (path, at)
+
+
+def test_a_line_without_idle_words_is_recognised():
+    assert claimed([packed(traffic(32), "dabs", idles=0)]) == ["dabs"] * 3
+
+
+def test_no_repeated_byte_is_claimed():
+    assert [octet for octet in range(256) if claimed([bytes([octet]) * 182])] == []
