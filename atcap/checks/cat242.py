@@ -11,8 +11,8 @@ from captures.arrays import Ints, groups, numbers, octets
 from captures.diagnoses import KEPT_FRAMES
 from dissectors.asterix import catalogue
 from dissectors.asterix.columns import RecordTable
-from dissectors.asterix.decoder import ANNOUNCING
 from dissectors.asterix.editions import faults
+from dissectors.asterix.senders import ANNOUNCING
 from dissectors.asterix.times import sources
 from dissectors.columns.nodes import Entries, Values
 from dissectors.table import Table

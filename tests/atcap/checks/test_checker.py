@@ -228,6 +228,28 @@ def test_both_directions_in_one_flow_keep_their_own_numbers(check):
 MAP = ["--map", SAMPLES / "map"]
 
 
+def test_tracks_are_held_to_the_coverage_of_the_state_in_force(atcap, check, tmp_path):
+    wider = (
+        '[[coverage]]\nstation = "EAST"\nservices = ["surveillance"]\nrange_nm = 200\nmaps = [2]'
+    )
+    source = saved(tmp_path, f"{(SAMPLES / 'map.toml').read_text()}\n{wider}".encode(), "wide.toml")
+    assert atcap("map", "build", source, "-o", tmp_path / "wide").code == 0
+    north, east, far = asterix_cases.NORTH, asterix_cases.EAST, asterix_cases.BEYOND_NORTH
+    track = asterix_cases.message(10, east, north, address=1, position=far, level=300)
+    wide, narrow = (asterix_cases.message(0, east, north, state=state) for state in (64, 15))
+    # Only state 64 reaches the track. Frame 5 is within a scan of the change.
+    capture = asterix_cases.cluster(track, wide, track, narrow, track, track, step=10)
+    (finding,) = check(capture, "--map", tmp_path / "wide")["findings"]
+    assert (finding["rule"], finding["frames"]) == ("map-outside-coverage", [6])
+
+
+def test_a_stations_extract_does_not_condemn_other_stations_states(atcap, check, tmp_path):
+    assert atcap("map", "extract", SAMPLES / "map", "NORTH", "-o", tmp_path / "north").code == 0
+    alone, impossible = (asterix_cases.message(0, 12, 14, state=state) for state in (2, 18))
+    verdict = check(asterix_cases.cluster(alone, impossible), "--map", tmp_path / "north")
+    assert [(f["rule"], f["frames"]) for f in verdict["findings"]] == [("map-invalid-state", [2])]
+
+
 @pytest.mark.parametrize(("scenario", "options"), [("radar", []), ("cluster", MAP), ("dabs", [])])
 def test_simulated_scenarios_check_clean(atcap, check, tmp_path, scenario, options):
     path = tmp_path / "simulated.pcap"
