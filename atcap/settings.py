@@ -63,13 +63,6 @@ def _decode_as(rule: str) -> DecodeAs:
     return DecodeAs(match[1], range(int(match[2]), int(match[3] or match[2]) + 1), match[4])
 
 
-def open_map(path: PathName) -> CoverageMap:
-    """A coverage map, with its warnings said on standard error."""
-    from atcap.maps import opening
-
-    return opening.open_map(path)
-
-
 def make_settings(
     editions: Mapping[int, str] | None = None,
     decode_as: Iterable[str] = (),
@@ -107,6 +100,8 @@ def make_settings(
     )
     if map is None:
         return settings
+    from atcap.maps.opening import open_map
+
     coverage = open_map(map) if isinstance(map, str | os.PathLike) else map
     if not coverage.nodes:
         raise InputError("--map needs a cluster file; a system map alone names no nodes")

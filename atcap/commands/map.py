@@ -226,6 +226,8 @@ def plot(
 
 def _say_written(made: list[Made], output: str) -> None:
     for each in made:
+        for finding in each.findings:
+            say(f"warning: {finding}")
         say(f"wrote {PurePath(output, each.name)}: {counted(len(each.files), 'file')}")
 
 

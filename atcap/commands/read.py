@@ -58,7 +58,7 @@ def command(
     if capture and prints and capture == (request.path or "-"):
         raise InputError("-w and the decoded output cannot go to the same place")
     with shown_diagnoses() as diagnoses, ExitStack() as stack:
-        outputs = [stack.enter_context(open_output(request, files))] if prints else []
+        outputs = [stack.enter_context(open_output(request, files, settings))] if prints else []
         if capture:
             outputs.append(stack.enter_context(capture_output(capture, write_format, files)))
         scrolls = prints and not request.path and sys.stdout.isatty()

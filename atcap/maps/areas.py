@@ -81,3 +81,10 @@ def mesh_around(areas: Sequence[Area], height: int, width: int) -> Mesh:
 def cells_in(area: Area, mesh: Mesh) -> Mask:
     row, column = np.indices((mesh.rows, mesh.columns)) + 0.5
     return area.holds(mesh.lat(row), mesh.lon(column))
+
+
+def spills(area: Area, mesh: Mesh) -> bool:
+    """Whether the area reaches far enough beyond the mesh to lose cells by it."""
+    moves = itertools.product((-0.5, 0.5), repeat=2)
+    border = area.border()
+    return not np.any([mesh.locate(*border, *move)[2] for move in moves], axis=0).all()

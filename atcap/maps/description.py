@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from atcap.maps.areas import Area, Circle, Polygon, cells_in, mesh_around
+from atcap.maps.areas import Area, Circle, Polygon, cells_in, mesh_around, spills
 from atcap.maps.sections import REQUIRED, Section, read_toml
 from captures.diagnoses import InputError
 from captures.files import PathName
@@ -219,6 +219,8 @@ def _grids(mesh: Mesh, coverages: Sequence[Coverage], used: Sequence[int]) -> di
     grids = {reference: Grid.empty(mesh) for reference in used}
     for each in coverages:
         cells = cells_in(each.area, mesh)
+        if spills(each.area, mesh):
+            raise InputError(f"{each.section.place}: its area reaches beyond the grid")
         if not cells.any():
             raise InputError(f"{each.section.place}: its area holds the middle of no cell")
         for reference in each.maps:

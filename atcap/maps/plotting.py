@@ -63,7 +63,9 @@ def _draw_stations(
         intermittent = cells & (duties["kind"] == INTERMITTENT)
         hatched |= _draw_cells(axes, grid.mesh, intermittent, lon, hatch="////", lw=0.5, **border)
         if drawn or coverage.nodes:
-            label = printable(coverage.name_of(station)) + " (none)" * (not drawn)
+            is_partial = coverage.extracted_for not in (None, station)
+            remark = " (as far as extracted)" if is_partial else " (none)" * (not drawn)
+            label = printable(coverage.name_of(station)) + remark
             yield Patch(facecolor=fill, edgecolor=colour, linewidth=1.3, label=label)
     if hatched:
         yield Patch(fill=False, edgecolor="#555555", hatch="////", label="Intermittent")
@@ -115,7 +117,8 @@ def _draw_tracks(axes: Axes, tracks: Sequence[Feature], around: float) -> Iterat
     style: Any = {"color": TRACK_COLOUR, "linewidth": 0.7, "zorder": 3, "rasterized": many}
     axes.add_collection(LineCollection(lines, **style))
     axes.plot(*np.array([line[-1] for line in lines]).T, "o", markersize=2, **style)
-    label = "Tracks, at any altitude"
+    in_view = any(axes.viewLim.count_contains(line) for line in lines)
+    label = "Tracks, at any altitude" if in_view else "Tracks (all off this map)"
     yield Line2D([], [], marker="o", markersize=2, label=label, **style)
 
 

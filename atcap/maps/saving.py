@@ -3,6 +3,7 @@
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,7 @@ class Made:
     date: str
     files: Mapping[str, bytes]
 
+    @cached_property
     def findings(self) -> list[Finding]:
         files = {f"{self.name}/{name}": data for name, data in self.files.items()}
         return read_set(Directory(self.name, self.name, files)).findings
@@ -70,7 +72,7 @@ def built(description: PathName, stations: Sequence[str | int] = ()) -> list[Mad
         _made(map_files(extracted(coverage, node) if node else coverage, header), node, coverage)
         for node in owners or [None]
     ]
-    for finding in (finding for each in made for finding in each.findings()):
+    for finding in (finding for each in made for finding in each.findings):
         if finding.severity == "error":
             raise InputError(f"{description} gives no valid map: {finding}")
     return made

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import codecs
-import math
+import re
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -53,7 +53,7 @@ class Section:
     ) -> Any:
         expected = f"a {'whole ' * whole}number from {lowest:g} to {highest:g}"
         value = self.typed(key, int if whole else int | float, expected, default)
-        if key in self.values and not (lowest <= value <= highest and math.isfinite(value)):
+        if key in self.values and not lowest <= value <= highest:
             raise self.misfit(key, expected)
         return value
 
@@ -90,7 +90,11 @@ def read_toml(path: PathName) -> Section:
     text = data.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: not a text file, or UTF-16 without a byte-order mark")
+    lines = re.split(r"\r\n?|\n", text)
     try:
-        return Section(str(path), tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
+        return Section(str(path), tomllib.loads("\n".join(lines)))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        # Quoting the line shows up a no-break space or a typographic quote.
+        place = re.search(r"at line (\d+)", str(error))
+        line = f": {lines[int(place[1]) - 1][:100]!a}" if place else ""
+        raise InputError(f"{path}: not valid TOML: {error}{line}") from None

@@ -120,23 +120,23 @@ def _state_findings(file: MapFile) -> Iterator[Finding]:
         number, listed = state.state, {code.node for code in state.codes}
         bits = set(topology(number))
         if number == 0:
-            yield file.finding(state, "state", "MAP-10", "is 0, which is invalid", fatal=True)
+            yield file.finding(state, "state", "MAP-10", "is 0, which is invalid")
         elif number < FIRST_CENTRALISED and bits - stations:
             text = f"is {number}, whose bits name unlisted nodes: {_listed(bits - stations)}"
-            yield file.finding(state, "state", "MAP-10", text, fatal=True)
+            yield file.finding(state, "state", "MAP-10", text)
         elif number < FIRST_CENTRALISED and bits != listed:
             text = (
                 f"is {number}, whose bits name nodes {_listed(bits)}, "
                 f"but its II/SI codes are for nodes {_listed(listed)}"
             )
-            yield file.finding(state, "state", "MAP-11", text, fatal=True)
+            yield file.finding(state, "state", "MAP-11", text)
         for code in _repeats(state.codes, "node"):
             text = f"is {code.node} a second time in state {number}"
             yield file.finding(code, "node", "MAP-11", text)
         for code in state.codes:
             if code.node < STATIONS and code.node not in stations:
                 text = f"is {code.node} in state {number}, and there is no such node"
-                yield file.finding(code, "node", "MAP-11", text, fatal=True)
+                yield file.finding(code, "node", "MAP-11", text)
             if not code_name(code.cl, code.ic):
                 text = f"is {code.cl} with IC {code.ic} in state {number}: no II or SI code"
                 yield file.finding(code, "cl", "Annex B", text)

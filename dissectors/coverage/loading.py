@@ -48,7 +48,7 @@ class MapSet:
         )
         return CoverageMap(
             tuple(map(_node, nodes)),
-            {entry.state: state_of(entry) for entry in states},
+            {entry.state: state_of(entry) for entry in states if entry.state},
             self.grids,
             tuple(finding for finding in self.findings if finding.severity == "error"),
         )

@@ -173,7 +173,7 @@ class CoverageMap:
         In a state that the map does not define, each falls back to its stand-alone state.
         """
         number = self.default_state if state is None else state & LAST_STATE
-        if not self.states:
+        if not self.nodes:
             if len(self.grids) != 1:
                 raise InputError("without a cluster file, give one system map file")
             present = topology(number) if 0 < number < FIRST_CENTRALISED else range(STATIONS)
