@@ -12,6 +12,7 @@ import click
 
 from atcap import __version__, commands
 from atcap.terminal import say
+from atcap.tuning import tune_process
 from captures.diagnoses import InputError
 
 FAILED, INTERRUPTED = 2, 130
@@ -69,8 +70,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
-    # NumPy's linear algebra is not used, and its threads take long to start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -6,16 +6,18 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from atcap.terminal import progress
+from atcap.terminal import progress, restore_ctrl_c
 from dissectors.decoding import Chunk, Reader
 
 Result = TypeVar("Result")
 WORKERS = min(os.cpu_count() or 1, 2)  # each holds a chunk's output, so more would cost memory
+MOST_RECORDS = 45_000  # rendered at once; dense formats have many times that in a chunk
 
 
 def with_progress(reader: Reader, wanted: bool = True) -> Generator[Chunk, None, None]:
     """The reader's chunks, with a progress bar if the job is long and there is a terminal."""
     records = 0
+    restore_ctrl_c()
     with progress(wanted) as update:
         for chunk in reader:
             records += len(chunk)
@@ -25,11 +27,14 @@ def with_progress(reader: Reader, wanted: bool = True) -> Generator[Chunk, None,
 
 
 def in_parallel(work: Callable[[Chunk], Result], chunks: Iterable[Chunk]) -> Iterator[Result]:
-    """The work's results in order. NumPy and Polars release the interpreter while they run."""
+    """The work's results in order, for the records of all chunks, a limited number at a time.
+
+    Threads serve, as NumPy and Polars release the interpreter while they run.
+    """
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(WORKERS) as pool:
         try:
-            for chunk in chunks:
+            for chunk in (part for whole in chunks for part in whole.split(MOST_RECORDS)):
                 pending.append(pool.submit(work, chunk))
                 if len(pending) >= WORKERS:
                     yield pending.popleft().result()

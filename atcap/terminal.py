@@ -1,5 +1,6 @@
 """Messages and progress, on standard error."""
 
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -14,6 +15,12 @@ PROGRESS_AFTER = 1.0  # seconds; shorter jobs show none
 
 def say(text: object) -> None:
     print(f"atcap: {printable(str(text))}", file=sys.stderr)
+
+
+def restore_ctrl_c() -> None:
+    """Importing Polars installs a handler under which Ctrl-C cannot end a blocked read."""
+    if hasattr(signal, "siginterrupt"):
+        signal.siginterrupt(signal.SIGINT, True)
 
 
 @contextmanager

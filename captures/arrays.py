@@ -27,7 +27,10 @@ def numbers(data: Bytes, at: Ints, layout: str) -> Ints:
     """The number at each place, in a NumPy layout such as ">u2"; zero past the end."""
     size = len(data) - np.dtype(layout).itemsize + 1
     overlapping: NDArray[Any] = np.ndarray(size, layout, data, strides=(1,))
-    return overlapping[np.minimum(at, size - 1)].astype(np.int64)
+    try:
+        return overlapping[at].astype(np.int64)
+    except IndexError:
+        return overlapping[np.minimum(at, size - 1)].astype(np.int64)
 
 
 def places(mask: NDArray[Any]) -> Ints:

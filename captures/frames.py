@@ -3,8 +3,6 @@
 import socket
 import struct
 
-import dpkt
-
 from captures.batch import Flow
 from captures.diagnoses import InputError
 
@@ -29,6 +27,8 @@ def mac_for(host: str) -> bytes:
 
 
 def _checksum(data: bytes) -> bytes:
+    import dpkt  # slow to load, and reading does not need it
+
     return int(dpkt.in_cksum(data)).to_bytes(2)
 
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from captures.diagnoses import Diagnoses, InputError
 
-CHUNK = 4 << 20
+CHUNK = 3 << 20
 HEAD = 1 << 17  # what recognition by content gets to see
 PIPE_PATIENCE = 0.5  # seconds that a slow pipe may hold back what it has given
 MOST_WRAPPERS = 3

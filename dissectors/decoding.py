@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -31,9 +32,17 @@ FORMATS: dict[str, Callable[[str, Settings, Diagnoses], Format]] = {
 
 SAMPLE_PAYLOADS = 32
 SAMPLE_BYTES = 1 << 17
+TELLING_BYTES = 256
 # Payloads of flows that have shown too little to judge wait for the next batch.
 MOST_WAITING = 2048
 MOST_FLOWS = 1 << 16
+
+
+def _says_little(sample: list[bytes], payloads: int) -> bool:
+    size = sum(map(len, sample))
+    return (
+        size < (4096 if payloads < SAMPLE_PAYLOADS else TELLING_BYTES) and payloads < MOST_WAITING
+    )
 
 
 @dataclass(frozen=True)
@@ -61,13 +70,23 @@ class Chunk:
         pairs = [(table, row) for table in self.tables for row in range(len(table))]
         return (pairs[place] for place in self.order().tolist())
 
+    def split(self, size: int) -> Iterator[Chunk]:
+        """Runs of `size` records, in order. Each has the whole batch."""
+        if len(self) <= size:
+            yield self
+            return
+        keys = np.sort(np.concatenate([table.order for table in self.tables]))
+        orders = [table.order for table in self.tables]
+        for low, high in itertools.pairwise([-1, *keys[size::size].tolist(), 1 << 62]):
+            within = ((order >= low) & (order < high) for order in orders)
+            tables = [table.take(rows) for table, rows in zip(self.tables, within, strict=True)]
+            damaged = [
+                part for part in self.damaged if low <= part.payload << 32 | part.start < high
+            ]
+            yield replace(self.with_tables(tables), damaged=damaged)
+
     def head(self, count: int) -> Chunk:
-        if count >= len(self):
-            return self
-        stop = np.sort(np.concatenate([table.order for table in self.tables]))[count]
-        damaged = [part for part in self.damaged if part.payload << 32 | part.start < stop]
-        shortened = self.with_tables([table.take(table.order < stop) for table in self.tables])
-        return replace(shortened, damaged=damaged)
+        return next(self.split(count)) if count else replace(self, tables=[], damaged=())
 
 
 class Decoder:
@@ -124,14 +143,16 @@ class Decoder:
         waiting: list[int] = []
         for number, among in groups(batch.flow[unknown]):
             flow, rows = batch.flows[number], unknown[among]
-            sample = batch.payloads(rows[: SAMPLE_PAYLOADS * (64 if flow.is_stream else 1)])
+            sample = batch.payloads(rows[: MOST_WAITING if flow.is_stream else SAMPLE_PAYLOADS])
+            if len(sample) < len(rows) and sum(map(len, sample)) < TELLING_BYTES:
+                sample = batch.payloads(rows[:TELLING_BYTES])  # a serial line, a byte at a time
             if flow.is_stream:
                 sample = [b"".join(sample)[:SAMPLE_BYTES]]
             decoder = self._recognise(flow, sample) if rows[-1] >= fresh_from else None
             if decoder:
                 decoder.adopt(flow, sample)
                 self.flows[flow], keep[rows] = decoder, True
-            elif not last and len(rows) < SAMPLE_PAYLOADS and sum(map(len, sample)) < 4096:
+            elif not last and _says_little(sample, len(rows)):
                 waiting += rows.tolist()
             elif flow.transport == "file":
                 raise InputError("not a capture or recording that atcap knows; see --format")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -12,8 +12,9 @@ import polars as pl
 
 from captures.arrays import Bytes, Floats, Ints, Mask
 from captures.batch import NO_TIME, Batch
+from dissectors.columns.frames import columns, records_of, with_empty_lists
 from dissectors.columns.nodes import Members, Node, Origin, Place, Values
-from dissectors.columns.values import as_numbers, as_series, gathered, is_leaf, spread
+from dissectors.columns.values import as_numbers, as_series, is_leaf
 from dissectors.roles import role_names
 from dissectors.vocabulary import Group, Layer
 
@@ -149,7 +150,7 @@ class Table:
         for node in self.leaves(name) if test else self.nodes(name):
             if not node.field.shown:
                 continue
-            records = np.arange(len(self)) if node.records is None else node.records
+            records = records_of(node)
             if test or getattr(node.field, "lossy", False):
                 passed = (test or pl.Series.is_not_null)(as_series(node))
                 records = records[passed.fill_null(False).to_numpy()]
@@ -180,43 +181,24 @@ class Table:
         """A value, or a list of them, for each record; None if no record has the field."""
         if name in CONTEXT:
             return self.context(name, shown)
-        nodes = [node for node in self.nodes(name) if node.field.shown or "spare" in node.name]
-        leaves = [node for node in nodes if is_leaf(node)]
-        if not leaves:
-            return self._empty_lists(name, None)
-        values, records = as_series(leaves[0], shown), leaves[0].records
-        if len(leaves) > 1:
-            parts = [as_series(node, shown).to_frame("values") for node in leaves]
-            records = np.concatenate(
-                [n.rows_within(self.roots[name.split(".")[0]]) for n in leaves]
-            )
-            order = np.argsort(np.concatenate([node.at for node in leaves]), kind="stable")
-            order = order[np.argsort(records[order], kind="stable")]
-            values = pl.concat(parts, how="vertical_relaxed").to_series().gather(order)
-            records = records[order]
-        if not leaves[0].repeated:
-            return spread(values, records, len(self)).alias(name)
-        assert records is not None
-        if values.has_nulls():
-            values, records = values.drop_nulls(), records[values.is_not_null().to_numpy()]
-        lists = spread(*gathered(values, records), len(self)) if len(values) else None
-        return self._empty_lists(name, lists)
+        return next(iter(self.columns(shown, [name])), None)
 
-    def _empty_lists(self, name: str, lists: pl.Series | None) -> pl.Series | None:
-        """A list that is sent with no entries is empty, not null."""
-        for holder in (*self.nodes(name), *self.nodes(name.rpartition(".")[0])):
-            counts = getattr(holder, "counts", None)
-            if counts is not None and not holder.repeated and not counts.all():
-                empty = np.zeros(len(self), bool)
-                empty[holder.rows_within(self.roots[name.split(".")[0]])[counts == 0]] = True
-                if lists is None:
-                    lists = pl.Series(dtype=pl.List(pl.Null)).clear(len(self))
-                choice = pl.when(pl.Series(empty)).then(pl.lit([], lists.dtype)).otherwise(lists)
-                lists = pl.select(choice).to_series()
-        return None if lists is None else lists.alias(name)
+    def columns(
+        self, shown: Callable[[str], str] = str, names: Iterable[str] | None = None
+    ) -> list[pl.Series]:
+        """A column for each of the named fields, or of all, that some record has."""
+        wanted = list(self._names() if names is None else names)
+        leaves = {n: [leaf for leaf in self.leaves(n) if leaf.field.shown] for n in wanted}
+        found = columns({name: its for name, its in leaves.items() if its}, len(self), shown)
+        result = []
+        for name in wanted:
+            column = found.get(name)
+            for holder in (*self.nodes(name), *self.nodes(name.rpartition(".")[0])):
+                column = with_empty_lists(column, holder, len(self))
+            result += [] if column is None else [column.alias(name)]
+        return result
 
-    def columns(self, shown: Callable[[str], str] = str) -> list[pl.Series]:
-        """A column for each field that some record has."""
+    def _names(self) -> Iterable[str]:
         names: dict[str, None] = {}
         for name, node in self.named_nodes():
             if node.repeats and not node.children:
@@ -225,7 +207,7 @@ class Table:
                 names |= dict.fromkeys([f"{name}.{n}" for n in below] if entry.members else [name])
             elif is_leaf(node) and node.field.shown:
                 names[name] = None
-        return [c for name in names if (c := self.column(name, shown)) is not None]
+        return names
 
     def context(self, name: str, shown: Callable[[str], str] = str) -> pl.Series:
         """One of the CONTEXT columns."""

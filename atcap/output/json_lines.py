@@ -3,12 +3,26 @@
 import json
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
 from atcap.output.lines import TIME_LAYOUT, in_capture_order
-from dissectors.columns.json_text import Piece, concatenated, pieces, whole
+from dissectors.columns.json_text import Lookup, Piece, pieces, whole
 from dissectors.decoding import Chunk
 from dissectors.table import CONTEXT, Table
+
+_THOUSAND = pl.Series([f"{number:03}" for number in range(1000)])
+
+
+def _times(column: pl.Series) -> list[Piece]:
+    """Calendars are slow, so each second is spelt once."""
+    if column.has_nulls():
+        return [column.dt.strftime(TIME_LAYOUT)]
+    seconds, micro = np.divmod(column.to_physical().to_numpy() // 1000, 1_000_000)
+    distinct = np.unique(seconds)
+    spelt = pl.Series(distinct * 1000).cast(pl.Datetime("ms")).dt.strftime("%Y-%m-%dT%H:%M:%S.")
+    fraction = [Lookup(_THOUSAND, digits) for digits in np.divmod(micro, 1000)]
+    return [Lookup(spelt, np.searchsorted(distinct, seconds)), *fraction, "Z"]
 
 
 def _context(table: Table, name: str) -> list[Piece]:
@@ -16,15 +30,17 @@ def _context(table: Table, name: str) -> list[Piece]:
     if name in ("file", "edition"):
         text = getattr(table, name)
         return [f',"{name}":{json.dumps(text)}'] if text else []
+    if name in ("src", "dst"):
+        ends = (flow.source if name == "src" else flow.destination for flow in table.batch.flows)
+        members = pl.Series([f',"{name}":"{end}"' if end else "" for end in ends])
+        return [Lookup(members, table.batch.flow[table.payload])]
     column = table.context(name, lambda text: json.dumps(text)[1:-1])
     if column.null_count() == len(column):
         return []
     quote = "" if column.dtype.is_numeric() else '"'
-    texts = (
-        column.dt.strftime(TIME_LAYOUT) if column.dtype.is_temporal() else column.cast(pl.String)
-    )
-    member: list[Piece] = [f',"{name}":{quote}', texts, quote]
-    return [concatenated(member).fill_null("")] if column.has_nulls() else member
+    texts = _times(column) if column.dtype.is_temporal() else [column.cast(pl.String)]
+    member: list[Piece] = [f',"{name}":{quote}', *texts, quote]
+    return [whole(member, len(table)).fill_null("")] if column.has_nulls() else member
 
 
 def _lines(table: Table, fields: Sequence[str]) -> pl.Series:

@@ -1,11 +1,13 @@
 """Where a declared field lies in many records: the tree that columns are read from.
 
 A node stands for one field and holds all its instances. Making one does only the work needed
-to know where each instance ends; its children and values wait until they are asked for.
+to know where each instance ends; its children and values wait until they are asked for. A node
+is of use only while its root, or the table that holds the root, is kept.
 """
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, singledispatch
@@ -36,6 +38,11 @@ class Place:
     rows: Ints | None  # for each instance, the parent's that holds it; None if one to one
     at: Ints  # byte of the buffer
     shift: int = 0  # bits to pass over from there
+
+    def __post_init__(self) -> None:
+        # A cycle would keep a chunk's arrays until the next full garbage collection.
+        if type(self.parent) not in (weakref.ProxyType, Origin):
+            object.__setattr__(self, "parent", weakref.proxy(self.parent))
 
     def take(self, keep: Ints) -> Place:
         rows = keep if self.rows is None else self.rows[keep]
@@ -117,7 +124,7 @@ class Node:
 
     def rows_within(self, ancestor: Node) -> Ints:
         rows, node = np.arange(len(self)), self
-        while node is not ancestor:
+        while node != ancestor:
             assert node.parent
             rows, node = rows if node.rows is None else node.rows[rows], node.parent
         return rows

@@ -168,10 +168,10 @@ class Expanded(Node):
         misfits = places(~fits)
         if len(misfits):
             items = Items(self.field, content.take(places(fits)))
-        nodes = []
+        self._items, nodes = items, []
         for node in items.children:  # the subfields hang from here, with no level between
             rows = None if node.rows is None and not len(misfits) else node.rows_within(self)
-            node.parent, node.rows = self, rows
+            node.parent, node.rows = content.parent, rows
             nodes.append(node)
         if len(misfits):
             nodes.append(Spans(self.field.members[-1], content.take(misfits), self.end[misfits]))

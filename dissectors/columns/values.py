@@ -8,12 +8,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from captures.arrays import Mask, slices
+from captures.arrays import Ints, Mask, slices
 from dissectors.columns.nodes import Node, Spans, Values
 from dissectors.vocabulary import Integer, Opaque, Quantity, Tabulated, Text
 from dissectors.vocabulary.elements import WIDEST_NUMBER, Digits
 
 DTYPES: dict[type, pl.DataType] = {int: pl.Int64(), float: pl.Float64(), str: pl.String()}
+DENSE_BITS = 12  # up to this width, spelling every possible value beats finding those in use
 
 
 def is_leaf(node: Node) -> bool:
@@ -57,27 +58,37 @@ def _digits(raw: NDArray[Any], count: int, bits: int, alphabet: bytes) -> pl.Ser
     return pl.Series(spelt.view(f"S{count}").ravel()).cast(pl.String)
 
 
-def _strings(node: Values, shown: Callable[[str], str]) -> pl.Series:
-    """Codes, addresses and texts recur, so each distinct one is spelt once."""
+def spelt_once(node: Node, shown: Callable[[str], str]) -> tuple[pl.Series, Ints] | None:
+    """For codes, addresses and texts, which recur: the distinct ones, and each instance's."""
+    if not isinstance(node, Values) or node.field.kind is not str:
+        return None
     field = node.field
-    if field.bits > WIDEST_NUMBER:
-        first = node.at + node.place.shift // 8
-        size, spare = divmod(node.place.shift % 8 + field.bits + 7, 8)
-        pieces = slices(node.data, first, first + size)
-        raws = [int.from_bytes(piece) >> (7 - spare) & (1 << field.bits) - 1 for piece in pieces]
-        values = map(field.decode, raws)
-        return pl.Series(
-            [shown(v) if isinstance(v, str) else v.hex() for v in values], dtype=pl.String
-        )
-    if isinstance(field, Opaque):
-        return _digits(node.raw, (field.bits + 7) // 8 * 2, 4, b"0123456789abcdef")
-    distinct = np.unique(node.raw, sorted=True)
+    if isinstance(field, Opaque) or field.bits > WIDEST_NUMBER:
+        return None
+    if field.bits <= DENSE_BITS and 1 << field.bits <= 4 * len(node):
+        distinct, keys = np.arange(1 << field.bits), node.raw
+    else:
+        distinct = np.sort(node.raw)
+        distinct = distinct[np.diff(distinct, prepend=-1) > 0]
+        keys = np.searchsorted(distinct, node.raw)
     if isinstance(field, Digits):
         count = -(-field.bits // field.digit_bits)
-        spelt = _digits(distinct, count, field.digit_bits, b"0123456789ABCDEF")
-    else:
-        spelt = pl.Series([shown(field.decode(raw)) for raw in distinct.tolist()], dtype=pl.String)
-    return spelt.gather(np.searchsorted(distinct, node.raw))
+        return _digits(distinct, count, field.digit_bits, b"0123456789ABCDEF"), keys
+    return pl.Series([shown(field.decode(raw)) for raw in distinct.tolist()], dtype=pl.String), keys
+
+
+def _strings(node: Values, shown: Callable[[str], str]) -> pl.Series:
+    field = node.field
+    if distinct := spelt_once(node, shown):
+        return distinct[0].gather(distinct[1].astype(np.uint32))
+    if field.bits <= WIDEST_NUMBER:
+        return _digits(node.raw, (field.bits + 7) // 8 * 2, 4, b"0123456789abcdef")
+    first = node.at + node.place.shift // 8
+    size, spare = divmod(node.place.shift % 8 + field.bits + 7, 8)
+    pieces = slices(node.data, first, first + size)
+    raws = (int.from_bytes(piece) >> (7 - spare) & (1 << field.bits) - 1 for piece in pieces)
+    values = (field.decode(raw) for raw in raws)
+    return pl.Series([shown(v) if isinstance(v, str) else v.hex() for v in values], dtype=pl.String)
 
 
 def as_series(node: Node, shown: Callable[[str], str] = str) -> pl.Series:
@@ -90,20 +101,29 @@ def as_series(node: Node, shown: Callable[[str], str] = str) -> pl.Series:
     return pl.Series(as_numbers(node), nan_to_null=isinstance(node.field, Tabulated))
 
 
-def spread(values: pl.Series, rows: NDArray[Any] | None, size: int) -> pl.Series:
-    """The values at those rising rows of a column of `size`; null elsewhere."""
+def spread_frame(
+    values: pl.DataFrame, rows: Ints | None, size: int, blank: str | None = None
+) -> pl.DataFrame:
+    """The values at those rising rows of a frame of `size`; null, or `blank`, elsewhere."""
     if rows is None or len(rows) == size:
         return values
     source = np.full(size, len(rows), np.uint32)
     source[rows] = np.arange(len(rows), dtype=np.uint32)
-    return values.extend_constant(None, 1).rechunk().gather(source)
+    filler = (
+        values.clear(1) if blank is None else pl.DataFrame(dict.fromkeys(values.columns, blank))
+    )
+    return values.vstack(filler).rechunk()[pl.Series(source)]
 
 
-def gathered(values: pl.Series, rows: NDArray[Any]) -> tuple[pl.Series, NDArray[Any]]:
+def spread(values: pl.Series, rows: Ints | None, size: int, blank: str | None = None) -> pl.Series:
+    return spread_frame(values.to_frame("values"), rows, size, blank).to_series()
+
+
+def gathered(values: pl.DataFrame, rows: Ints) -> tuple[pl.DataFrame, Ints]:
     """A list of the values of each row that has any, and those rows. `rows` must rise."""
     firsts = np.ones(len(rows), bool)
     firsts[1:] = rows[1:] != rows[:-1]
     if firsts.all():
-        return values.reshape((-1, 1)).arr.to_list(), rows
-    pairs = pl.DataFrame({"row": pl.Series(rows).set_sorted(), "values": values})
-    return pairs.group_by("row", maintain_order=True).agg("values")["values"], rows[firsts]
+        return pl.DataFrame([column.reshape((-1, 1)).arr.to_list() for column in values]), rows
+    keyed = values.hstack([pl.Series(" row", rows).set_sorted()])
+    return keyed.group_by(" row", maintain_order=True).agg(pl.all()).drop(" row"), rows[firsts]

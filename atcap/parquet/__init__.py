@@ -1,0 +1,1 @@
+"""Parquet files of any size, with every column of a category's schema."""

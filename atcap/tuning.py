@@ -1,0 +1,23 @@
+"""Settings for a process that atcap has to itself. The Python API leaves all these alone."""
+
+import ctypes
+import gc
+import os
+import sys
+from contextlib import suppress
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+
+
+def tune_process() -> None:
+    """Call before NumPy is imported."""
+    # Linear algebra is not used, and its threads take long to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage.
+    gc.set_threshold(50_000)
+    if sys.platform == "linux":
+        # By default glibc hands each chunk's arrays back to the kernel, and faults them in again.
+        with suppress(OSError, AttributeError):
+            libc = ctypes.CDLL(None)
+            libc.mallopt(M_MMAP_THRESHOLD, 32 << 20)
+            libc.mallopt(M_TRIM_THRESHOLD, 128 << 20)
