@@ -4,7 +4,7 @@ import random
 import timeit
 from pathlib import Path
 
-import pyarrow.parquet as pq
+import polars as pl
 
 from benchmarks.harness import ATCAP, Measured, measure, radar_capture, repeated, report
 from captures.batch import Flow
@@ -51,7 +51,8 @@ def to_parquet(path: Path, folder: Path, runs: int = 3) -> tuple[int, Measured]:
     """The records, as counted in the output."""
     output = folder / f"dabs-parquet-{path.name}"
     measured = measure([*ATCAP, "read", path, "-T", "parquet", "-o", output], runs)
-    return sum(pq.read_metadata(part).num_rows for part in output.glob("*.parquet")), measured
+    parts = [pl.scan_parquet(part).select(pl.len()) for part in output.glob("*.parquet")]
+    return sum(part.collect().item() for part in parts), measured
 
 
 def run(folder: Path) -> None:
