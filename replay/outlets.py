@@ -67,7 +67,8 @@ class UdpOutlet(Outlet):
         def send(first: int, last: int) -> int:
             while True:
                 try:
-                    return burst.send(opened, first, last)
+                    # A burst hides an error that comes after its first datagram, so one goes alone.
+                    return burst.send(opened, first, last if first else 1)
                 except OSError as error:
                     self._recover(error, int(batch.end[first] - batch.start[first]))
                     stop()
