@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark fuzz samples
 
 demo: .venv/.installed
 	$(BIN)/atcap read captures/samples/cluster.pcap -c 12
@@ -20,6 +20,12 @@ lint: .venv/.installed-dev
 
 benchmark: .venv/.installed-dev
 	$(BIN)/python -m benchmarks
+
+fuzz: .venv/.installed-dev
+	$(BIN)/python -m tests.fuzz --seconds 300
+
+samples: .venv/.installed
+	for s in radar cluster dabs; do $(BIN)/atcap simulate $$s -w captures/samples/$$s.pcap; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -20,7 +20,7 @@ from captures.diagnoses import InputError
 from dissectors import protocols
 from dissectors.decoding import Chunk
 from dissectors.table import Table
-from dissectors.vocabulary import Address, Code, Octal, Opaque, Rest
+from dissectors.vocabulary import Address, Code, Label, Octal, Opaque, Rest
 from dissectors.vocabulary.elements import Digits
 
 DEEPEST = 100
@@ -93,7 +93,7 @@ class _Field:
             return str(field.decode(field.encode(text.replace(":", ""))))
         if isinstance(field, Opaque | Rest):
             return _hex(text)
-        labels = {f.text.lower(): f.text for f in self.declared if hasattr(f, "text")}
+        labels = {f.text.lower(): f.text for f in self.declared if isinstance(f, Label)}
         if labels and text.lower() not in labels:
             raise ValueError
         return str(labels.get(text.lower(), text))

@@ -132,7 +132,10 @@ class Cutter:
 
     def _may_grow(self, data: Bytes, at: int, size: int) -> bool:
         """Whether to wait for the rest of a long block, as no other begins in what has come."""
-        return size - at < PATIENCE or self._search(data, at + 1, size, size, False)[0] is None
+        likely = self._patient or self._known[data[at]]
+        return (likely and size - at < PATIENCE) or self._search(data, at + 1, size, size, False)[
+            0
+        ] is None
 
     def _proven(self, text: bytes, data: Bytes, at: int, last: bool) -> bool:
         end = at + _length(text, at)

@@ -13,8 +13,9 @@ from dissectors.asterix.cutter import Cutter, Skip
 
 @dataclass
 class _Stream:
-    latest: Batch  # the last payload seen, which late blocks are put down to
     cutter: Cutter
+    pieces: Batch  # those that the cutter still holds bytes of, or the last; without their bytes
+    ends: Ints  # where in the stream each of them ends
     blocks: int = 0
 
 
@@ -32,53 +33,48 @@ class Streams:
         parts = [batch.take(slice(0))]
         for number, rows in groups(batch.flow):
             flow = batch.flows[number]
+            if flow not in self._streams:
+                cutter = Cutter(patient=flow.transport == "file")
+                self._streams[flow] = _Stream(cutter, parts[0], rows[:0])
             for run in np.split(rows, places(batch.gap[rows[1:]]) + 1):
                 pieces = batch.take(run)
-                if flow not in self._streams:
-                    self._streams[flow] = _Stream(pieces, Cutter(patient=flow.transport == "file"))
                 if pieces.gap[0]:
                     parts.append(self._bridge(flow, pieces))
                 parts.append(self._feed(flow, pieces, last=False))
         if last:
-            parts += [self._feed(flow, None, last=True) for flow in self._streams]
+            parts += [self._feed(flow, parts[0], last=True) for flow in self._streams]
         return Batch.concatenate(parts)
 
     def _bridge(self, flow: Flow, pieces: Batch) -> Batch:
         stream = self._streams[flow]
-        cause = " to the snap length" if stream.latest.cut[-1] else ""
-        text = (
-            f"{flow}: the capture lost {counted(int(pieces.gap[0]), 'byte')} of the stream{cause}"
-        )
+        cause = " to the snap length" if stream.pieces.cut[-1:].any() else ""
+        lost = counted(int(pieces.gap[0]), "byte")
+        text = f"{flow}: the capture lost {lost} of the stream{cause}"
         self._diagnoses.error("stream-gap", text, int(pieces.frame[0]))
-        before = self._feed(flow, None, last=True)
+        before = self._feed(flow, pieces.take(slice(0)), last=True, at_a_gap=True)
         stream.cutter.lose_place()
         return before
 
-    def _feed(self, flow: Flow, pieces: Batch | None, last: bool) -> Batch:
+    def _feed(self, flow: Flow, fresh: Batch, last: bool, at_a_gap: bool = False) -> Batch:
         stream = self._streams[flow]
-        base, held = stream.cutter.position, stream.cutter.held
-        data, start, end, skips = stream.cutter.feed(
-            b"".join(pieces.payloads()) if pieces else b"", last
-        )
-        pieces = pieces or stream.latest
-        piece_ends = held + np.cumsum(pieces.end - pieces.start)
-        if len(pieces) > 1 or flow.transport != "file":
-            stream.latest = pieces.take(slice(-1, None)).compacted()
-        blocks = pieces.take(np.minimum(np.searchsorted(piece_ends, end), len(pieces) - 1))
-        blocks = _moved(blocks, data, start, end)
+        base, fed = stream.cutter.position, stream.cutter.position + stream.cutter.held
+        data, start, end, skips = stream.cutter.feed(b"".join(fresh.payloads()), last)
+        pieces = Batch.concatenate([stream.pieces, replace(fresh, end=fresh.start).compacted()])
+        ends = np.append(stream.ends, fed + np.cumsum(fresh.end - fresh.start))
+        blocks = _moved(pieces.take(np.searchsorted(ends, base + end)), data, start, end)
         if flow.transport == "file":
             numbers = stream.blocks + 1 + np.arange(len(start))
             blocks = replace(blocks, frame=numbers, offset=base + start)
         for skip in skips:
-            at = skip.position - base
-            frame = pieces.frame[
-                min(int(np.searchsorted(piece_ends, at, "right")), len(pieces) - 1)
-            ]
             if flow.transport == "file":
-                frame = stream.blocks + 1 + np.searchsorted(start, at)
-            self._report(
-                flow, skip, int(frame), last and skip.position + skip.size == stream.cutter.position
-            )
+                frame = stream.blocks + 1 + np.searchsorted(base + start, skip.position)
+            else:
+                frame = pieces.frame[np.searchsorted(ends, skip.position, "right")]
+            at_end = last and skip.position + skip.size == stream.cutter.position
+            if not (at_a_gap and at_end and skip.unfinished):
+                self._report(flow, skip, int(frame), at_end)
+        held = slice(min(int(np.searchsorted(ends, stream.cutter.position)), len(ends) - 1), None)
+        stream.pieces, stream.ends = pieces.take(held).compacted(), ends[held]
         stream.blocks += len(start)
         return blocks
 
@@ -92,7 +88,7 @@ class Streams:
             text = f"{flow}: the capture ends inside a block; left {size}"
             self._diagnoses.note("ends-mid-stream", text, frame)
         elif at_end:
-            text = f"{place} {skip.position}: the last {size} are no whole block"
+            text = f"{place} {skip.position}: no whole block in the last {size}"
             self._diagnoses.error("file-cut-short", text, frame)
         else:
             doubt = "; the block before may be damaged too" * skip.after_a_block

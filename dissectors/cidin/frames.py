@@ -9,9 +9,9 @@ from scapy.packet import Raw
 
 from dissectors.cidin.fcs import FCS_SIZE, MIRRORED, check_sequence, sent_fcs, with_fcs
 from dissectors.cidin.ldf import LinkDataField
-from dissectors.dabs.message import Label
-from dissectors.vocabulary import Code, Constant, Element, Integer, Layer, LayerField, Spare
+from dissectors.vocabulary import Code, Constant, Element, Integer, Label, Layer, LayerField, Spare
 from dissectors.vocabulary.field import ABSENT, Found, is_automatic
+from dissectors.vocabulary.layer import signature
 from dissectors.vocabulary.wire import BitWriter, Cursor, DecodeError
 
 ADDRESS_A, ADDRESS_B = 0x03, 0x01  # the report prints them low bit first
@@ -219,18 +219,14 @@ class CidinUndecoded(CidinFrame):
 FRAMES = (CidinI, CidinRR, CidinRNR, CidinREJ, CidinSABM, CidinDISC, CidinUA, CidinDM, CidinFRMR)
 
 
-def signature(layer: type[CidinFrame]) -> tuple[int, int]:
+def _control_bits(layer: type[CidinFrame]) -> tuple[int, int]:
     """In the control octet: the mask of a frame type's Constant fields, and their value."""
-    mask = value = 0
-    for field in layer.declared:
-        mask, value = mask << (field.bits or 0), value << (field.bits or 0)
-        if isinstance(field, Constant):
-            mask, value = mask | (1 << field.bits) - 1, value | field.value
+    mask, value = signature(layer)
     after = 8 * (layer.size() - HEADER)
     return mask >> after, value >> after
 
 
-_SIGNATURES = {signature(layer): layer for layer in FRAMES}
+_SIGNATURES = {_control_bits(layer): layer for layer in FRAMES}
 # The layer of each control octet; None where it is unassigned.
 BY_CONTROL: list[type[CidinFrame] | None] = [
     next((layer for (mask, value), layer in _SIGNATURES.items() if octet & mask == value), None)

@@ -6,10 +6,11 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dissectors.dabs.message import DabsMessage, signature
+from dissectors.dabs.message import DabsMessage
 from dissectors.dabs.reports import MESSAGES, DabsMap
 from dissectors.dabs.words import DATA_BITS, LONG
 from dissectors.vocabulary import Constant, LayerField, Spare
+from dissectors.vocabulary.layer import signature
 
 UNASSIGNED = -1
 TAIL_BITS = 3  # bits 88-90; all other Constant fields lie in the first word

@@ -7,29 +7,10 @@ from functools import cache
 from typing import Any, ClassVar, Self, TypeVar
 
 from dissectors.dabs.words import DATA_BITS, WITH_PARITY
-from dissectors.vocabulary import Constant, Element, Layer, LayerField
+from dissectors.vocabulary import Label, Constant, Element, Layer, LayerField
 from dissectors.vocabulary.wire import Cursor
 
 AnyField = TypeVar("AnyField", bound=LayerField)
-
-
-class Label(Element):
-    """A text that the layer itself stands for. It takes no bits."""
-
-    kind = str
-
-    def __init__(self, name: str, title: str, text: str, role: str = "") -> None:
-        self.text = text
-        super().__init__(name, title, 1, role=role)
-        self.bits = 0
-
-    def decode(self, raw: int) -> Any:
-        return self.text
-
-    def encode(self, value: Any) -> int:
-        if value != self.text:
-            raise self.misfit(value, f"only {self.text!r}; use another layer")
-        return 0
 
 
 def shown(field: AnyField) -> AnyField:
@@ -96,11 +77,3 @@ class DabsMessage(Layer):
 
 
 @cache
-def signature(layer: type[DabsMessage]) -> tuple[int, int]:
-    """Over a format's data bits: the mask of its Constant fields, and their value."""
-    mask = value = 0
-    for field in layer.declared:
-        mask, value = mask << (field.bits or 0), value << (field.bits or 0)
-        if isinstance(field, Constant):
-            mask, value = mask | (1 << field.bits) - 1, value | field.value
-    return mask, value

@@ -3,12 +3,13 @@
 Fields run over the data bits; the bit numbers in comments are the report's, which count parity.
 """
 
-from dissectors.dabs.message import DabsMessage, Label, shown
+from dissectors.dabs.message import DabsMessage, shown
 from dissectors.vocabulary import (
     Address,
     Code,
     Constant,
     Integer,
+    Label,
     LayerField,
     Octal,
     Quantity,

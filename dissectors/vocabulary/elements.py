@@ -181,6 +181,25 @@ class Constant(Integer):
         return self.value
 
 
+class Label(Element):
+    """A text that the layer itself stands for. It takes no bits."""
+
+    kind = str
+
+    def __init__(self, name: str, title: str, text: str, role: str = "") -> None:
+        self.text = text
+        super().__init__(name, title, 1, role=role)
+        self.bits = 0
+
+    def decode(self, raw: int) -> Any:
+        return self.text
+
+    def encode(self, value: Any) -> int:
+        if value != self.text:
+            raise self.misfit(value, f"only {self.text!r}; use another layer")
+        return 0
+
+
 class Quantity(Integer):
     """A measurement: `raw * lsb + offset`, in `unit`."""
 

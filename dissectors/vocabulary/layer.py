@@ -11,6 +11,7 @@ from scapy.base_classes import Packet_metaclass, SetGen
 from scapy.packet import Packet
 from scapy.volatile import VolatileValue
 
+from dissectors.vocabulary.elements import Constant
 from dissectors.vocabulary.envelope import Envelope
 from dissectors.vocabulary.field import ABSENT, Found, LayerField, unwrap
 from dissectors.vocabulary.wire import BitWriter, Cursor, FieldError, inside
@@ -39,6 +40,16 @@ def fixed_bits(fields: Iterable[LayerField]) -> int | None:
     """The size of fields in a row, or None if it depends on the data."""
     sizes = [field.bits for field in fields]
     return None if None in sizes else sum(size or 0 for size in sizes)
+
+
+def signature(layer: type[Layer]) -> tuple[int, int]:
+    """Over a layer's fixed bits: the mask of its Constant fields, and their value."""
+    mask = value = 0
+    for field in layer.declared:
+        mask, value = mask << (field.bits or 0), value << (field.bits or 0)
+        if isinstance(field, Constant):
+            mask, value = mask | (1 << field.bits) - 1, value | field.value
+    return mask, value
 
 
 class LayerType(Packet_metaclass):

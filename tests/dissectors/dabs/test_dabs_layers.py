@@ -18,8 +18,8 @@ from dissectors.dabs.layers import (
     DabsReport,
     DabsSearch,
 )
-from dissectors.dabs.message import signature
 from dissectors.dabs.packings import encode
+from dissectors.vocabulary.layer import signature
 from tests.dissectors.dabs.dabs_support import PACKINGS, as_bits, as_bytes, contents, with_parity
 from tests.support import saved
 

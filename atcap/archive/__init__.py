@@ -1,0 +1,1 @@
+"""Converting an archive of recordings to one Parquet data set."""

@@ -1,0 +1,63 @@
+"""`atcap convert`: an archive to a Parquet data set."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from atcap.options import decoding_options, examples
+
+if TYPE_CHECKING:
+    from dissectors.formats import Settings
+
+NOT_DECODING = ("inputs", "folder", "jobs", "scheduler", "force")
+
+
+@click.command(
+    "convert",
+    epilog=examples(
+        "atcap convert recordings/ -o dataset --jobs 4",
+        "atcap convert /shared/recordings -o /shared/dataset --scheduler tcp://127.0.0.1:8786",
+    ),
+)
+@click.argument("inputs", metavar="FILE_OR_DIR...", nargs=-1, required=True)
+@click.option("-o", "--output", "folder", metavar="DIR", required=True, help="The data set.")
+@click.option("-j", "--jobs", metavar="N", type=click.IntRange(1, 512),
+              help="Convert N files at once, each in a process of its own.  [default: 1]")  # fmt: skip
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of a Dask scheduler.")
+@click.option("--force", is_flag=True, help="Convert unchanged inputs again too.")
+@decoding_options
+def command(
+    inputs: tuple[str, ...],
+    folder: str,
+    jobs: int | None,
+    scheduler: str | None,
+    force: bool,
+    settings: Settings,
+) -> int:
+    """Convert files and folders to a Parquet data set, partitioned by category and date.
+
+    A second run converts only what is missing or has changed.
+    """
+    from atcap.archive import workers
+    from atcap.archive.dataset import DataSet
+    from atcap.archive.run import convert, options_digest
+    from atcap.terminal import restore_ctrl_c
+    from captures.diagnoses import InputError
+
+    if jobs and scheduler:
+        raise InputError("--jobs and --scheduler cannot go together")
+    restore_ctrl_c()
+    given = click.get_current_context().params
+    load = tuple(Path(path).resolve() for path in given["load"])
+    options = {name: value for name, value in given.items() if name not in NOT_DECODING}
+    digest = options_digest(options, [*load, *map(Path, filter(None, [given["map"]]))])
+    run = partial(workers.run_locally, jobs=jobs or 1)
+    if scheduler:
+        run = partial(workers.run_on_dask, address=scheduler)
+    summary = convert(inputs, DataSet(Path(folder).resolve(), digest), settings, load, run, force)
+    summary.tell()
+    return summary.exit_code

@@ -1,0 +1,8 @@
+"""A short, fixed run of the fuzz target."""
+
+from tests import fuzz
+
+
+def test_mutated_inputs_end_with_an_exit_code(tmp_path):
+    codes = {fuzz.run_case(0, number, tmp_path) for number in range(120)}
+    assert codes == {0, 1, 2}
