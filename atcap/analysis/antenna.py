@@ -1,7 +1,7 @@
 """An antenna's period and its missed north and sector messages."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ SHORTEST_PERIOD, LONGEST_PERIOD = 0.4, 30.0
 TOLERANCE = 0.1  # of a period
 RESOLUTION = 1 / 128  # seconds, of a time of day
 LEAST_ERROR = 1 / 4000  # of a period, as intervals are kept no finer
+MOTION_ERROR = 0.005  # of a period that rests on targets whose azimuths are not known
 LATE = 2.0  # seconds by which a message may come out of order
 REMEMBERED = 256
 PLOTS_SAMPLED = 8192
@@ -45,6 +46,9 @@ class Marks:
             marks[0] * TICKS * TURN + marks[1], return_index=True, equal_nan=False
         )
         marks, old = marks[:, np.sort(firsts)], self._recent.shape[1]
+        # A radar's two channels each stamp the same crossing.
+        again = (np.diff(marks[1]) == 0) & (np.abs(np.diff(marks[0])) < SHORTEST_PERIOD)
+        marks = marks[:, ~np.append(False, again) | (np.arange(marks.shape[1]) < old)]
         self.runs += not old
         self.count += marks.shape[1] - old
         self._recent = marks[:, -REMEMBERED:].copy()
@@ -80,7 +84,7 @@ def _period(intervals: Distribution, source: str, guess: Period | None = None) -
     # Lost messages only lengthen intervals.
     turns = seconds / (guess.seconds if guess else weighted_quantile(seconds, counts, 0.25))
     whole: Mask = (np.abs(turns - np.rint(turns)) <= TOLERANCE) & (turns > 0.5)
-    short = whole & (turns < 2.5)
+    short = whole & (turns < (2.5 if guess else 1.5))
     if not short.any() or counts[whole].sum() <= counts.sum() / 2:
         return None
     mean, error = _mean(seconds[short] / np.rint(turns[short]), counts[short], source == "north")
@@ -94,7 +98,7 @@ class Antenna:
         self._north_intervals, self._revisits = Distribution(), Distribution()
         # Steps between sector messages, keyed by their ticks above their change of sector.
         self._sector_steps: Counter[int] = Counter()
-        self._sent_sector_zero = False
+        self._sent_sector_zero = self._lacks_azimuths = False
 
     def restart(self) -> None:
         """What lies between two inputs was not captured, so it is not missed."""
@@ -120,7 +124,11 @@ class Antenna:
         order = np.argsort(target, kind="stable")
         seconds = np.diff(np.where(np.isnan(plots.tod), plots.arrived, plots.tod)[order])
         same = (np.diff(target[order]) == 0) & (target[order][1:] != NONE)
-        self._revisits.add(seconds[same & (seconds >= SHORTEST_PERIOD)])
+        # The beam meets a target that moves round the sensor a little later or sooner.
+        moved = (np.diff(plots.azimuth[order]) / 360 + 0.5) % 1 - 0.5
+        revisit = same & (seconds >= SHORTEST_PERIOD)
+        self._lacks_azimuths |= bool(np.isnan(moved[revisit]).any())
+        self._revisits.add((seconds / (1 + np.nan_to_num(moved)))[revisit])
 
     def _steps(self) -> tuple[Floats, Ints, Floats]:
         """Each distinct step between sector messages, shortest first: seconds, sectors, count."""
@@ -143,6 +151,8 @@ class Antenna:
     def _measured(self, sweep: Period | None) -> Period | None:
         enough = len(self._revisits) >= FEWEST_REVISITS
         rough = sweep or (_period(self._revisits, "targets") if enough else None)
+        if rough and not sweep and self._lacks_azimuths:
+            rough = replace(rough, error=max(rough.error, rough.seconds * MOTION_ERROR))
         exact = _period(self._north_intervals, "north", rough)
         return exact or sweep or _period(self._north_intervals, "north") or rough
 

@@ -53,7 +53,7 @@ class Clock:
         self.spans: dict[int, tuple[float, float]] = {}  # first and last time of each input
         self.off_axis: set[int] = set()
         self._midnight = (date - datetime.date(1970, 1, 1)).days * DAY if date else 0
-        self._midnights = Odometer(DAY)
+        self._midnights, self._days = Odometer(DAY), 0.0
 
     def times(self, number: int, batch: Batch, own: Floats) -> Times:
         """`own` is a time of day for each payload, from its records; `number` counts inputs."""
@@ -67,14 +67,16 @@ class Clock:
                 self.off_axis.add(number)
                 when = never
             else:
-                when = self._counted_on(when, kind)
+                when = self._counted_on(number, when, kind)
                 first, last = self.spans.get(number, (np.inf, -np.inf))
                 self.spans[number] = min(first, np.nanmin(when)), max(last, np.nanmax(when))
         return Times(arrived, when, kind in ("capture", "recorder"))
 
-    def _counted_on(self, seconds: Floats, kind: str) -> Floats:
-        if kind == "recorder":  # each input counts its days from nought
-            return self._midnights(seconds)
+    def _counted_on(self, number: int, seconds: Floats, kind: str) -> Floats:
+        if kind == "recorder":
+            if number not in self.spans:  # each input counts its days from nought
+                self._days = np.nan_to_num(np.rint((self.end - seconds[0]) / DAY))
+            return np.asarray(seconds + self._days * DAY)
         if kind != "records":
             return seconds
         known = ~np.isnan(seconds)

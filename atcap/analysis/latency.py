@@ -7,8 +7,7 @@ from atcap.analysis.measures import Distribution, Json, Timeline, figure
 from atcap.analysis.records import Records
 
 SHORTEST_FOR_DRIFT = 60.0  # seconds
-FEWEST_BINS = 10
-OUTLIER = 6  # median deviations
+PARTS = 8
 # Outside these, in seconds, the difference is between two clocks: no link is so fast or slow.
 PLAUSIBLE = -1 / 128, 60.0
 
@@ -25,24 +24,31 @@ class Latency:
         known &= ~np.isnan(records.when)
         self.timeline.add(records.when[known], seconds[known])
 
+    @property
+    def median(self) -> float:
+        return self._seconds.quantile(0.5)
+
     def _drift(self) -> tuple[float, float] | None:
-        """The slope of a line through the bins' means, and twice its standard error."""
+        """The median slope from each eighth of the capture to the next, and its error.
+
+        A step of a clock or a spell of congestion spoils a slope or two, and is not drift.
+        """
         times, means = self.timeline.times, self.timeline.means
-        if len(times) < FEWEST_BINS or np.ptp(times) < SHORTEST_FOR_DRIFT:
+        if len(times) < 2 * PARTS or np.ptp(times) < SHORTEST_FOR_DRIFT:
             return None
-        times, half = times - times.mean(), len(times) // 2
-        # A first slope that stale records cannot tilt tells which bins they spoil.
-        slope = np.median((means[-half:] - means[:half]) / (times[-half:] - times[:half]))
-        off = np.abs(means - slope * times - np.median(means - slope * times))
-        keep = off <= OUTLIER * np.median(off) + 1e-6
-        (slope, _), covariance = np.polyfit(times[keep], means[keep], 1, cov=True)
-        return float(slope), 2 * float(np.sqrt(covariance[0, 0]))
+        times, means = (
+            np.array([np.median(part) for part in np.array_split(each, PARTS)])
+            for each in (times, means)
+        )
+        slopes = np.sort(np.diff(means) / np.diff(times))
+        drift = float(np.median(slopes))
+        return drift, float(max(drift - slopes[1], slopes[-2] - drift))
 
     def summary(self) -> Json | None:
         seconds = self._seconds
         if not len(seconds):
             return None
-        median, drift = seconds.quantile(0.5), self._drift()
+        median, drift = self.median, self._drift()
         return {
             "records": len(seconds),
             **seconds.summary(),

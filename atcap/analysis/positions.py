@@ -12,7 +12,13 @@ import polars as pl
 from pyproj import Geod
 
 from atcap.analysis.aircraft import role_texts
-from atcap.analysis.records import NONE, SERVICE_MESSAGES, role_integers, times_of_day
+from atcap.analysis.records import (
+    NONE,
+    SERVICE_MESSAGES,
+    role_integers,
+    times_of_day,
+    track_numbers,
+)
 from captures.arrays import Floats, Ints, groups, places
 from captures.diagnoses import InputError
 from dissectors.asterix.times import sources
@@ -105,9 +111,7 @@ def plots(table: Table, sensors: Ints, when: Floats, named: bool = False) -> pl.
     placed = ~np.isnan(lat) | ~np.isnan(distance + azimuth)
     if not placed.any():
         return None
-    tod, track = times_of_day(table), role_integers(table, "track")
-    if table.protocol == "dabs":
-        track[track == 0] = NONE  # a report with no surveillance file
+    tod, track = times_of_day(table), track_numbers(table)
     columns = {
         "order": table.order, "sensor": sensors, "source": source, "frame": table.frame,
         **{role: role_integers(table, role) for role in ("address", "code")}, "track": track,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Generic, TypeVar
 
@@ -26,6 +26,7 @@ MOST_ITEMS = 63
 NONE = -1
 SERVICE_MESSAGES = ("cat002", "cat034")
 TRACK_DATA = 10  # of I017/000
+RTQC_TRACK = 1 << 24  # the test target of a DABS sensor has no number of its own
 _MIXER = np.int64(0x2545F4914F6CDD1D)
 
 
@@ -51,11 +52,13 @@ class SensorId:
     source: int = NONE
     protocol: str = ""
     flow: Flow | None = None
+    is_namesake: bool = field(default=False, compare=False)  # an earlier one has its address
 
     def __str__(self) -> str:
         if self.flow is None:
             return source_name(self.source)
-        return f"{self.protocol.upper()} {self.flow.source or ''}".strip()
+        where = self.flow if self.is_namesake else self.flow.source
+        return f"{self.protocol.upper()} {where or ''}".strip()
 
 
 def source_name(source: int) -> str:
@@ -117,7 +120,7 @@ class Records:
 
 @cache
 def item_names(layer: type[Layer]) -> list[str]:
-    return list(dict.fromkeys(field.name for field in layer.declared if field.shown))[:MOST_ITEMS]
+    return list(dict.fromkeys(item.name for item in layer.declared if item.shown))[:MOST_ITEMS]
 
 
 def integers(values: Floats) -> Ints:
@@ -128,6 +131,12 @@ def role_integers(table: Table, role: str) -> Ints:
     if not table.role_names(role):
         return np.full(len(table), NONE)
     return integers(table.role_numbers(role))
+
+
+def track_numbers(table: Table) -> Ints:
+    tracks = role_integers(table, "track")
+    # A DABS report with file number 0 belongs to no surveillance file.
+    return np.where(tracks == 0, NONE, tracks) if table.protocol == "dabs" else tracks
 
 
 def _items(table: Table) -> Ints:
@@ -178,6 +187,13 @@ class Register:
         self.paths = Numbering[Path](MOST_PATHS)
         self.kinds = Numbering[Kind]()
         self.categories = Numbering[str]()
+        self._first_flows: dict[tuple[str, str | None], Flow] = {}
+
+    def _unnamed(self, protocol: str, flow: Flow) -> SensorId:
+        first = self._first_flows.setdefault((protocol, flow.source), flow)
+        if len(self._first_flows) > MOST_SENSORS:
+            self._first_flows.popitem()
+        return SensorId(NONE, protocol, flow, is_namesake=flow != first)
 
     def sensor_numbers(self, table: Table) -> Ints:
         batch = table.batch
@@ -185,7 +201,7 @@ class Register:
         keys = np.where(source == NONE, -1 - batch.flow[table.payload], source)
         distinct, inverse = np.unique(keys, return_inverse=True)
         known = [
-            SensorId(key) if key >= 0 else SensorId(NONE, table.protocol, batch.flows[-1 - key])
+            SensorId(key) if key >= 0 else self._unnamed(table.protocol, batch.flows[-1 - key])
             for key in distinct.tolist()
         ]
         return np.array([self.sensors(sensor) for sensor in known], np.int64)[inverse]
@@ -212,6 +228,7 @@ class Register:
         types = role_integers(table, "type") if is_asterix else np.full(size, NONE)
         azimuth, is_service = table.role_numbers("azimuth"), table.protocol in SERVICE_MESSAGES
         is_track_data = (types == TRACK_DATA) & (table.protocol == "cat017")
+        is_rtqc = getattr(table.layer, "type_name", "") == "rtqc"
         return {
             "sensor": self.sensor_numbers(table),
             "path": paths[table.payload] if is_asterix else np.full(size, NONE),
@@ -220,7 +237,8 @@ class Register:
             "digest": _digests(table) + self.categories(table.protocol),
             "items": _items(table),
             "type": types,
-            **{role: role_integers(table, role) for role in ("address", "track", "code")},
+            **{role: role_integers(table, role) for role in ("address", "code")},
+            "track": np.full(size, RTQC_TRACK) if is_rtqc else track_numbers(table),
             "azimuth": azimuth,
             "is_service": np.full(size, is_service),
             "once_a_scan": is_track_data | ~np.isnan(azimuth) & (not is_service),

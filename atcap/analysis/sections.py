@@ -139,6 +139,16 @@ def latencies(summary: Json) -> Section:
     return Section("Latency, ms (capture time less time of day)", [*headings, ""], rows, notes)
 
 
+def storage(summary: Json) -> Section:
+    rows = [
+        [sensor["sensor"], *(milliseconds(times[key]) for key in ("min", "median", "p99", "max"))]
+        for sensor in summary["sensors"]
+        if (times := sensor["time_in_storage"])
+    ]
+    headings = ["Sensor", "Min>", "Median>", "99%>", "Max>"]
+    return Section("Time in storage, ms (as the sensor states it)", headings, rows)
+
+
 def _host(path: str) -> str:
     return path.partition(" > ")[0]
 
@@ -331,7 +341,7 @@ def aircraft(summary: Json) -> Section:
     )
 
 
-HEALTH = (sensors, antennas, latencies, lans, silences)
+HEALTH = (sensors, antennas, latencies, storage, lans, silences)
 CLUSTER = (cluster_states, cluster_tracks)
 CIDIN = (cidin_frames, cidin_uplinks)
 CONTENTS = (flows, categories, editions, message_types, items)

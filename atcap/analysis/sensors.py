@@ -9,7 +9,7 @@ from atcap.analysis.clock import Clock
 from atcap.analysis.contents import Contents
 from atcap.analysis.lans import Lans
 from atcap.analysis.latency import Latency
-from atcap.analysis.measures import Json, Rate, figure
+from atcap.analysis.measures import Distribution, Json, Rate, figure
 from atcap.analysis.records import NONE, Records, Register, SensorId
 from atcap.analysis.silences import Silences
 from captures.arrays import Ints, groups
@@ -25,6 +25,7 @@ class Sensor:
         self.contents: defaultdict[int, Contents] = defaultdict(Contents)  # by category
         self.latencies: defaultdict[int, Latency] = defaultdict(Latency)
         self._targets: defaultdict[int, int] = defaultdict(int)  # target reports, by category
+        self.storage = Distribution()  # the time in storage of DABS reports
         self._copies = 0
         self._addresses: Ints = np.zeros(0, np.int64)
         self.codes: Ints = np.zeros(0, np.int64)
@@ -97,6 +98,7 @@ class Sensor:
             "antenna": antenna,
             "silences": self.silences.summary(1.5 * (quiet_turn or 0)) if is_steady else None,
             "latency": main["latency"] and {"category": main["category"], **main["latency"]},
+            "time_in_storage": self.storage.summary() if len(self.storage) else None,
             "lans": self.lans.summary(register.paths.keys, clock.start, clock.end),
             "categories": categories,
         }

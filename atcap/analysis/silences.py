@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from atcap.analysis.measures import Distribution, Json, figure
+from atcap.analysis.measures import RECENT_SECONDS, Distribution, Json, figure
 from captures.arrays import Floats
 
 SHORTEST = 2.0  # seconds
@@ -22,12 +22,15 @@ class Silences:
         self._first = self._last = np.nan
 
     def add(self, when: Floats) -> None:
-        times = np.sort(np.append(when, self._last))
-        times = times[~np.isnan(times)]
-        if not len(times):
+        when = when[~np.isnan(when)]
+        if not len(when):
             return
-        self._first = float(np.fmin(self._first, times[0]))
-        times = times[~(times < self._last)]
+        if when[0] < self._last - RECENT_SECONDS:  # the clock has stepped back
+            self._last = np.nan
+        self._first = float(np.fmin(self._first, when.min()))
+        times = np.sort(
+            when if np.isnan(self._last) else np.append(when[when > self._last], self._last)
+        )
         pauses = np.diff(np.floor(times)) > 0
         self._keep(self._pauses, np.diff(times)[pauses], times[:-1][pauses])
         self._last = float(times[-1])

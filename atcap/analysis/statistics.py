@@ -14,9 +14,16 @@ from atcap.analysis.editions import edition_summary
 from atcap.analysis.flows import MOST_FLOWS, Flows
 from atcap.analysis.lans import WINDOW
 from atcap.analysis.measures import Json, Rate
-from atcap.analysis.records import MOST_SENSORS, NONE, Records, Register, own_times
+from atcap.analysis.records import (
+    MOST_SENSORS,
+    NONE,
+    SERVICE_MESSAGES,
+    Records,
+    Register,
+    own_times,
+)
 from atcap.analysis.sensors import Sensor
-from captures.arrays import Floats, Mask, groups
+from captures.arrays import Floats, Mask, groups, places
 from captures.text import counted
 from dissectors.decoding import Chunk, Reader
 from dissectors.table import Table
@@ -59,9 +66,10 @@ class Statistics:
             self._contents[category].add(firsts.take(rows))
         masks = np.split(is_first, np.cumsum([len(table) for table in chunk.tables])[:-1])
         tables = [t if m.all() else t.take(m) for t, m in zip(chunk.tables, masks, strict=True)]
+        tables = [table for table in tables if len(table)]
         for table in tables:
             self._add_particulars(table, times.when[table.payload])
-        return [table for table in tables if len(table)]
+        return tables
 
     def _add_to_sensors(self, records: Records, tells_time_of_day: bool) -> Mask:
         is_first = np.zeros(len(records), bool)
@@ -77,16 +85,21 @@ class Statistics:
         return is_first
 
     def _add_particulars(self, table: Table, when: Floats) -> None:
-        if table.protocol == "cat017" and len(table):
+        if table.protocol == "cat017":
             self._cluster.add(table, when)
-        elif table.protocol in ("cat002", "cat034") and table.nodes(f"{table.protocol}.i041"):
-            periods = table.numbers(f"{table.protocol}.i041")
-            given = periods > 0
-            latest = dict(
-                zip(self.register.sensor_numbers(table)[given], periods[given], strict=True)
-            )
-            for number in latest.keys() & self.sensors.keys():
-                self.sensors[number].antenna.announced = latest[number]
+        elif table.protocol == "dabs":
+            for sensor, seconds in self._by_sensor(table, "dabs.time_in_storage"):
+                sensor.storage.add(seconds)
+        elif table.protocol in SERVICE_MESSAGES:
+            for sensor, periods in self._by_sensor(table, f"{table.protocol}.i041"):
+                sensor.antenna.announced = float(periods[-1]) or None
+
+    def _by_sensor(self, table: Table, name: str) -> Iterator[tuple[Sensor, Floats]]:
+        values = table.numbers(name)
+        if len(rows := places(~np.isnan(values))):
+            for number, among in groups(self.register.sensor_numbers(table)[rows]):
+                if number != NONE:
+                    yield self.sensors[number], values[rows[among]]
 
     def _close_input(self) -> None:
         self._cidin.close_input(self._last_arrival)

@@ -80,7 +80,8 @@ class Trajectories:
                 parts.append(part.filter(pl.col("sensor") != NONE))
                 self._unlisted += len(part) - len(parts[-1])
         if parts:
-            self._take([with_targets(pl.concat(parts).sort("order"))], last=False)
+            fresh = with_targets(pl.concat(parts).sort("order")).with_columns(written=False)
+            self._take([fresh], last=False)
 
     def _take(self, fresh: list[pl.DataFrame], last: bool) -> None:
         found = located(pl.concat(self._waiting + fresh), self._sites)
@@ -94,12 +95,13 @@ class Trajectories:
         paths = joined(placed.filter(is_new | pl.col("tod").is_nan()))
         ended = pl.repeat(True, len(paths), eager=True) if last else _ended(paths, placed)
         going = paths.filter(~ended)
-        if len(going) > MOST_HELD:  # each is written so far, and goes on from its last plot
+        if len(going) > MOST_HELD:  # all are written so far, and each goes on from its last plot
+            ended = pl.repeat(True, len(paths), eager=True)
             going = going.filter(pl.col("path").is_last_distinct()).tail(MOST_HELD // 2)
-            ended = ~paths["path"].is_in(going["path"].implode()) | paths["path"].is_duplicated()
+            going = going.with_columns(written=True)
         self._open = [going.drop("path")]
         names = [str(sensor) for sensor in self._register.sensors.keys]
-        for feature in _features(paths.filter(ended), names):
+        for feature in _features(paths.filter(ended, ~pl.col("written").all().over("path")), names):
             self._stream.write((self._separator + feature).encode())
             self._separator = ",\n"
 

@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from atcap.analysis.clock import CLOCKS, Clock
+from atcap.analysis.latency import PLAUSIBLE
 from atcap.analysis.measures import Json, Timeline
 from atcap.analysis.sections import node_name
 from atcap.analysis.sensors import Sensor
 from atcap.analysis.statistics import Statistics
 from atcap.analysis.wording import moment
-from atcap.report.drawing import COLOURS, INK, Picture, colour, data_uri, legend, new_axes
+from atcap.report.drawing import COLOURS, INCHES, INK, Picture, colour, data_uri, legend, new_axes
 from captures.arrays import Floats
 from captures.recordings import DAY
 from captures.text import printable
@@ -25,8 +26,8 @@ MOST_NODES = 16
 TICK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
 
 
-def _time_axes(clock: Clock, label: str, width: float = 6.0, height: float = 2.9) -> Axes:
-    axes, span = new_axes(width, height), clock.end - clock.start
+def _time_axes(clock: Clock, label: str, size: str, height: float = 2.9) -> Axes:
+    axes, span = new_axes(INCHES[size][0], height), clock.end - clock.start
     step = next((step for step in TICK_STEPS if span / step <= 7), np.ceil(span / 5 / DAY) * DAY)
 
     def spelt(seconds: float, _: int) -> str:
@@ -58,7 +59,7 @@ def _rates(timeline: Timeline, clock: Clock, edges: Floats) -> Floats:
     return np.asarray(totals / np.where(covered >= np.diff(edges) / 2, covered, np.nan))
 
 
-def rate_chart(statistics: Statistics) -> Picture | None:
+def rate_chart(statistics: Statistics, size: str) -> Picture | None:
     clock, sensors = statistics.clock, charted(statistics)
     if (clock.duration or 0) < SHORTEST or not sensors:
         return None
@@ -68,14 +69,14 @@ def rate_chart(statistics: Statistics) -> Picture | None:
     while (clock.end - clock.start) / width > points:
         width *= 2
     edges = np.arange(np.floor(clock.start / width), np.floor(clock.end / width) + 2) * width
-    axes = _time_axes(clock, "records a second")
+    axes = _time_axes(clock, "records a second", size)
     for number, sensor in enumerate(sensors):
         rates, name = _rates(sensor.rate.timeline, clock, edges), str(sensor.identity)
         axes.stairs(rates, edges, baseline=None, color=colour(number), label=name, linewidth=1.2)
     axes.set_ylim(bottom=0)
     legend(axes)
     caption = f"Means over {width:,.0f} s, without copies.{_of_busiest(statistics)}"
-    return Picture("Traffic rate", caption, data_uri(axes))
+    return Picture("Traffic rate", caption, data_uri(axes), size)
 
 
 def latency_chart(statistics: Statistics) -> Picture | None:
@@ -87,14 +88,21 @@ def latency_chart(statistics: Statistics) -> Picture | None:
     ]
     if (clock.duration or 0) < SHORTEST or not lines:
         return None
-    axes = _time_axes(clock, "capture time less time of day, ms")
+    axes = _time_axes(clock, "capture time less time of day, ms", "half")
+    axes.yaxis.set_major_formatter("{x:,.0f}")
     bands = []
     for number, sensor, timeline in lines:
         times, longest = timeline.times, 5 * np.median(np.diff(timeline.times)) + 5
         gaps = np.flatnonzero(np.diff(times) > longest) + 1  # a line across one would be made up
-        series = (times, *(1000 * each for each in (timeline.means, timeline.least, timeline.most)))
-        times, means, least, most = (np.insert(each, gaps, np.nan) for each in series)
-        axes.plot(times, means, color=colour(number), label=str(sensor.identity), linewidth=1.2)
+        # Another clock's offset would dwarf what happens.
+        offset = round(sensor.latencies[sensor.main_category].median)
+        offset *= abs(offset) > PLAUSIBLE[1]
+        label = f"{sensor.identity}" + f", from {offset:+,} s" * bool(offset)
+        shown = (1000 * (each - offset) for each in (timeline.means, timeline.least, timeline.most))
+        times, means, least, most = (np.insert(each, gaps, np.nan) for each in (times, *shown))
+        ends = np.diff(np.isnan(means), prepend=True) | np.diff(np.isnan(means), append=True)
+        pen: Json = {"linewidth": 1.2, "markersize": 2, "markevery": list(np.flatnonzero(ends))}
+        axes.plot(times, means, ".-", color=colour(number), label=label, **pen)
         bands.append((times, least, most, colour(number)))
     (low, high), caption = axes.get_ylim(), "The mean, in each sensor's main category."
     if len(bands) <= MOST_BANDS:
@@ -114,7 +122,7 @@ def states_chart(clock: Clock, cluster: Json | None) -> Picture | None:
         return None
     nodes = sorted({each["node"] or "" for each in changes})[:MOST_NODES]
     states = sorted({each["state"] for each in changes})
-    axes = _time_axes(clock, "", 12.0, 1.0 + 0.34 * len(nodes))
+    axes = _time_axes(clock, "", "whole", 1.0 + 0.34 * len(nodes))
     for row, node in enumerate(nodes):
         its = [each for each in changes if (each["node"] or "") == node]
         reported = [each for each in its if each["event"] == "reported"]

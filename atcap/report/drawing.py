@@ -36,6 +36,7 @@ _STYLE = {
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
 }
 DOTS_PER_INCH = 150
+INCHES = {"whole": (12.0, 6.8), "half": (6.0, 5.4), "third": (4.0, 3.6)}
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,10 @@ def colour(number: int) -> str:
     return COLOURS[number % len(COLOURS)]
 
 
-def legend(axes: Axes, columns: int = 5) -> None:
+def legend(axes: Axes) -> None:
+    """Above the axes, in as many columns as fit."""
+    longest = max(map(len, axes.get_legend_handles_labels()[1]), default=0)
+    columns = max(int(axes.figure.bbox.width / axes.figure.dpi / (0.085 * longest + 0.45)), 1)
     axes.figure.legend(loc="outside upper left", ncols=columns, handlelength=1.2, columnspacing=1.2)
 
 

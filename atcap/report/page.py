@@ -80,7 +80,8 @@ class Report:
             return [table for make in makers if (table := make(summary)).rows or table.notes]
 
         statistics, names = self._statistics, self._statistics.register.sensors.keys
-        series = [charts.rate_chart(statistics), charts.latency_chart(statistics)]
+        latency = charts.latency_chart(statistics)
+        series = [charts.rate_chart(statistics, "half" if latency else "whole"), latency]
         too_short = summary["records"] and not any(series)
         why = "is too short for charts" if summary["clock"] else "has no times"
         colours = {

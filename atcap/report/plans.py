@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from atcap.analysis.positions import DABS, NAUTICAL_MILE, Sites
 from atcap.analysis.records import SensorId, source_name
-from atcap.report.drawing import FAINT, INK, Picture, colour, data_uri, legend, new_axes
+from atcap.report.drawing import FAINT, INCHES, INK, Picture, colour, data_uri, legend, new_axes
 from atcap.report.samples import AZIMUTHS, RANGE_STEP, RANGES, Plots
 from captures.arrays import Floats
 from captures.diagnoses import InputError
@@ -32,8 +32,7 @@ MOST_LOCAL_VIEWS = 18
 MOST_STATES = 4
 STRAYS = 0.002  # the share of plots on each side that may lie outside a view
 SURFACE = 10 * NAUTICAL_MILE  # a view of less is in metres
-INCHES = {"whole": (12.0, 6.8), "half": (6.0, 5.4), "third": (4.0, 3.6)}
-WEATHER_COLOURS = ("#b9c0c8", "#8fd0a4", "#e5533d", "#6a3d9a")
+WEATHER_COLOURS = ("#b9c0c8", "#56b4e9", "#8fd0a4", "#d62748")  # by map variation
 _LEVELS = ListedColormap(colormaps["viridis"](np.linspace(0.9, 0, 256))).with_extremes(bad=FAINT)
 
 
@@ -41,8 +40,9 @@ def _by_level(axes: Axes, paths: pl.DataFrame) -> NDArray[Any]:
     levels = paths["level"].to_numpy()
     if np.isnan(levels).all():
         return to_rgba_array([colour(0)] * len(levels))
+    label = "flight level" + " (grey: none)" * bool(np.isnan(levels).any())
     scale = ScalarMappable(Normalize(0, max(float(np.nanquantile(levels, 0.99)), 10)), _LEVELS)
-    bar = axes.figure.colorbar(scale, ax=axes, shrink=0.5, aspect=25, label="flight level")
+    bar = axes.figure.colorbar(scale, ax=axes, shrink=0.5, aspect=25, label=label)
     bar.outline.set_visible(False)
     return np.asarray(scale.to_rgba(np.ma.masked_invalid(levels)))
 
@@ -188,7 +188,8 @@ def plan_views(
     if len(on_earth):
         its_size = "whole" if size == "third" else size
         caption, source = _earth_view(on_earth, names, colours, plots.sites, coverage, its_size)
-        caption = f"{counted(len(on_earth), 'plot')}.{caption}"
+        whose = f" of {names[on_earth['sensor'][0]]}" * (on_earth["sensor"].n_unique() == 1)
+        caption = f"{counted(len(on_earth), 'plot')}{whose}.{caption}"
         pictures.append(Picture("Plots and tracks", caption, source, its_size))
     for its in sorted(local[:MOST_LOCAL_VIEWS], key=lambda its: names[its["sensor"][0]].source):
         caption, source = _local_view(its, size)
