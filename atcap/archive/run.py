@@ -36,7 +36,8 @@ class Summary:
             say(f"{name}: not converted: {cause}")
         say(
             f"{counted(self.converted, 'file')} converted ({counted(self.records, 'record')}), "
-            f"{self.unchanged:,} unchanged, {len(self.damaged):,} damaged, {len(self.failed):,} failed"
+            f"{self.unchanged:,} unchanged, {len(self.damaged):,} damaged, "
+            f"{len(self.failed):,} failed"
         )
 
     @property

@@ -26,7 +26,7 @@ NOT_DECODING = ("inputs", "folder", "jobs", "scheduler", "force")
 @click.argument("inputs", metavar="FILE_OR_DIR...", nargs=-1, required=True)
 @click.option("-o", "--output", "folder", metavar="DIR", required=True, help="The data set.")
 @click.option("-j", "--jobs", metavar="N", type=click.IntRange(1, 512),
-              help="Convert N files at once, each in a process of its own.  [default: 1]")  # fmt: skip
+              help="Convert N files at once, in as many processes.")  # fmt: skip
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of a Dask scheduler.")
 @click.option("--force", is_flag=True, help="Convert unchanged inputs again too.")
 @decoding_options

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cache
 from typing import Any, ClassVar, Self, TypeVar
 
 from dissectors.dabs.words import DATA_BITS, WITH_PARITY
-from dissectors.vocabulary import Label, Constant, Element, Layer, LayerField
+from dissectors.vocabulary import Label, Layer, LayerField
 from dissectors.vocabulary.wire import Cursor
 
 AnyField = TypeVar("AnyField", bound=LayerField)
@@ -74,6 +73,3 @@ class DabsMessage(Layer):
 
     def extract_padding(self, s: bytes) -> tuple[bytes, bytes]:
         return b"", s
-
-
-@cache

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import keyword
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any, ClassVar, Self, cast
 
 from scapy.base_classes import Packet_metaclass, SetGen
@@ -42,6 +43,7 @@ def fixed_bits(fields: Iterable[LayerField]) -> int | None:
     return None if None in sizes else sum(size or 0 for size in sizes)
 
 
+@cache
 def signature(layer: type[Layer]) -> tuple[int, int]:
     """Over a layer's fixed bits: the mask of its Constant fields, and their value."""
     mask = value = 0
