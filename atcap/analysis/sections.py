@@ -1,5 +1,6 @@
 """A summary as tables of text, which the terminal and the report both show."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -112,8 +113,10 @@ def antennas(summary: Json) -> Section:
 def _drift(latency: Json) -> str:
     if latency["drift_per_hour"] is None:
         return NOTHING
-    drift, error = (milliseconds(latency[key], 1) for key in ("drift_per_hour", "drift_error"))
-    return f"{drift} +/- {error}"
+    drift, error = latency["drift_per_hour"], latency["drift_error"]
+    if abs(drift) <= error:
+        return f"under {math.floor(1000 * (abs(drift) + error)) + 1:,}"
+    return f"{milliseconds(drift, 1)} +/- {milliseconds(error, 1)}"
 
 
 def latencies(summary: Json) -> Section:
@@ -190,6 +193,7 @@ def silences(summary: Json) -> Section:
                 f"{lasting(found['threshold'])}, {lasting(found['total'])} in all; "
                 "these are the longest."
             )
+    notes += ["A sensor that sends only targets is also silent when it sees none."] * bool(rows)
     return Section("Silences", ["Sensor", "From", "For>"], rows, notes)
 
 

@@ -88,7 +88,7 @@ def latency_chart(statistics: Statistics) -> Picture | None:
     ]
     if (clock.duration or 0) < SHORTEST or not lines:
         return None
-    axes = _time_axes(clock, "capture time less time of day, ms", "half")
+    axes = _time_axes(clock, "ms", "half")
     axes.yaxis.set_major_formatter("{x:,.0f}")
     bands = []
     for number, sensor, timeline in lines:

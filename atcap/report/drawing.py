@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -66,8 +67,13 @@ def colour(number: int) -> str:
 
 def legend(axes: Axes) -> None:
     """Above the axes, in as many columns as fit."""
-    longest = max(map(len, axes.get_legend_handles_labels()[1]), default=0)
-    columns = max(int(axes.figure.bbox.width / axes.figure.dpi / (0.085 * longest + 0.45)), 1)
+    inches = [0.085 * len(label) + 0.45 for label in axes.get_legend_handles_labels()[1]]
+
+    def fits(columns: int) -> bool:
+        needed = sum(column.max() for column in np.array_split(inches, columns))
+        return bool(needed <= axes.figure.bbox.width / axes.figure.dpi)
+
+    columns = max(filter(fits, range(1, len(inches) + 1)), default=1)
     axes.figure.legend(loc="outside upper left", ncols=columns, handlelength=1.2, columnspacing=1.2)
 
 
@@ -76,6 +82,7 @@ def data_uri(axes: Axes, dense: bool = False) -> str:
     figure, stream = axes.figure, io.BytesIO()
     assert isinstance(figure, Figure)
     if dense:
+        figure.draw_without_rendering()  # equal scales change the ticks, and so the layout
         figure.savefig(stream, format="png", dpi=DOTS_PER_INCH, metadata={"Software": None})
     else:
         blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))

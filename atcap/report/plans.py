@@ -183,10 +183,11 @@ def plan_views(
     is_placed = pl.col("lat").is_not_nan()
     on_earth, others = paths.filter(is_placed), paths.filter(~is_placed)
     local = sorted(others.partition_by("sensor"), key=len, reverse=True)
-    size = {1: "whole", 2: "half"}.get(len(local) + bool(len(on_earth)) + beside, "third")
+    rest = len(local) + beside
+    size = "third" if rest > 2 else "half" if rest + bool(len(on_earth)) > 1 else "whole"
     pictures, notes = [], []
     if len(on_earth):
-        its_size = "whole" if size == "third" else size
+        its_size = "half" if rest == 1 else "whole"
         caption, source = _earth_view(on_earth, names, colours, plots.sites, coverage, its_size)
         whose = f" of {names[on_earth['sensor'][0]]}" * (on_earth["sensor"].n_unique() == 1)
         caption = f"{counted(len(on_earth), 'plot')}{whose}.{caption}"
