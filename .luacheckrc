@@ -3,6 +3,6 @@ std = "min"
 max_line_length = 100
 read_globals = {
     "base", "bit", "ByteArray", "DESEGMENT_ONE_MORE_SEGMENT", "DissectorTable", "expert", "Field",
-    "ftypes", "Int64", "Pref", "Proto", "ProtoExpert", "ProtoField", "wtap_encaps",
+    "Int64", "Pref", "Proto", "ProtoExpert", "ProtoField", "TreeItem", "wtap_encaps",
 }
-files["lua_export/runtime/loader.lua"] = { read_globals = { "modules" } }
+files["lua_export/runtime/loader.lua"] = { globals = { "modules" } }

@@ -40,6 +40,11 @@ ORADIS_HEADER = [
 ]
 
 
+def format_key(name: str) -> str:
+    """A format as it is spelt in the names of Wireshark's protocols and preferences."""
+    return name.replace("-", "_")
+
+
 def definitions(settings: Settings) -> dict[str, object]:
     shared = Shared()
     exported = [_framing(shared)]
@@ -57,7 +62,7 @@ def definitions(settings: Settings) -> dict[str, object]:
         keys |= {layer: key for key, layer in its.items()}
     return {
         "formats": [
-            {"name": name, "key": name.replace("-", "_"), "title": title}
+            {"name": name, "key": format_key(name), "title": title}
             for name, title in FORMAT_TITLES.items()
         ],
         "most_tries": SAMPLE_PAYLOADS,
@@ -126,7 +131,7 @@ def _asterix(categories: Mapping[int, object]) -> dict[str, object]:
 
 
 def _cidin(keys: Mapping[type[Layer], str]) -> dict[str, object]:
-    layouts = sorted(ldf.LAYOUTS.items())
+    layouts, sita = sorted(ldf.LAYOUTS.items()), links.LINK_TYPES[links.SITA]
     return {
         "header": frames.HEADER,
         "shortest": frames.SHORTEST,
@@ -143,7 +148,13 @@ def _cidin(keys: Mapping[type[Layer], str]) -> dict[str, object]:
         "flag_run": line.FLAG_RUN,
         "fill": line.FILL,
         "longest_on_line": line.LONGEST_ON_LINE,
-        "sita_lapb": links.SITA_LAPB,
+        "sita": {
+            "lapb": links.SITA_LAPB,
+            "size": sita.size,
+            "errors": {"at": 8 * links.SITA_ERRORS, "bits": 16},
+            "direction_mask": sita.direction_mask,
+            "sent": sita.sent[0],
+        },
     }
 
 

@@ -1,7 +1,7 @@
 """Declared fields as the nodes that the Lua interpreter reads by, and as Wireshark fields."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +30,10 @@ class Reference(Expression):
     holds_roles: bool = False
 
 
+def _names(field: v.Code) -> dict[int, str]:
+    return {int(raw): printable(name) for raw, name in field.meanings.items()}
+
+
 class Shared:
     """The value names and look-up tables of all protocols; equal ones are written once."""
 
@@ -39,7 +43,7 @@ class Shared:
         self._tabulated: dict[object, int] = {}
 
     def meanings(self, field: v.Code) -> int:
-        text = literal({int(raw): printable(name) for raw, name in field.meanings.items()})
+        text = literal(_names(field))
         return self._meanings.setdefault(text, len(self._meanings) + 1)
 
     def table(self, field: v.Element) -> int:
@@ -108,7 +112,7 @@ class Protocol:
             "name": self.name,
             "title": self.title,
             "fields": lines([Expression(text) for text in self._fields]),
-            "nodes": deferred(f"local n,f,m=...\n{steps}return {literal(self.roots)}"),
+            "nodes": deferred(f"local n,f=...\n{steps}return {literal(self.roots)}"),
         }
 
     def add_layer(self, key: str, layer: type[v.Layer]) -> None:
@@ -133,8 +137,9 @@ class Protocol:
         return Expression(f"f[{self._fields.setdefault(text, len(self._fields) + 1)}]")
 
     def _add(self, node: Node) -> Reference:
-        below = [*node.get("members", ()), *node.pop("forms", ())]
-        node["holds_roles"] = any(member.holds_roles for member in below) or None
+        below = [*node.get("members", ()), *node.get("forms", ())]
+        is_list = "entry" in node  # a value in a list does not speak for its record
+        node["holds_roles"] = (not is_list and any(each.holds_roles for each in below)) or None
         number = self._nodes.setdefault(literal(node), len(self._nodes) + 1)
         return Reference(f"n[{number}]", bool(node.get("role") or node["holds_roles"]))
 
@@ -165,13 +170,14 @@ class Protocol:
         unit = printable(getattr(field, "unit", ""))
         unit = unit if unit in ("", "°") else " " + unit
         meanings = self._shared.meanings(field) if isinstance(field, v.Code) else None
-        extra = unit if kind == "double" else None if kind == "string" else meanings
+        extra = None if kind in ("double", "string") else meanings
         return {
             "field": self._field(kind, name, title, extra),
             "convert": kind if kind != own and (kind != "double" or own == "int64") else None,
             "role": field.role or None,
             "unit": unit or None,
-            "meanings": Expression(f"m[{meanings}]") if meanings and field.role else None,
+            "bare_unit": unit.lstrip() if unit and field.role else None,
+            "meanings": _names(field) if isinstance(field, v.Code) and field.role else None,
         }
 
     def _structure(
@@ -191,7 +197,12 @@ class Protocol:
                 return {"kind": "sequenced", "members": list(members.values())}
             case v.Repetitive():
                 entry = self._node(field.entry, name, title, siblings)
-                return {"kind": "repetitive", "entry": entry, **_count(field, siblings)}
+                return {
+                    "kind": "repetitive",
+                    "entry": entry,
+                    "forms": [entry],
+                    **_count(field, siblings),
+                }
             case v.Choice():
                 return self._choice(field, name, title, siblings)
             case v.Rest():
@@ -199,14 +210,15 @@ class Protocol:
         raise InputError(f"{name}: a {type(field).__name__} cannot be exported to Wireshark")
 
     def _row(self, fields: Sequence[v.LayerField], name: str) -> Node:
-        members = list(self._members(fields, name).values())
-        return {"kind": "group", "bits": fixed_bits(fields), "members": members}
+        return {"kind": "group", "bits": fixed_bits(fields)} | _held(
+            fields, self._members(fields, name)
+        )
 
     def _extended(self, field: v.Extended, name: str) -> Node:
         members = self._members(field.members, name)
         return {
             "kind": "extended",
-            "members": list(members.values()),
+            **_held(field.members, members),
             "parts": [
                 {"bits": fixed_bits(part), "members": [members[f.name] for f in part]}
                 for part in field.parts
@@ -217,7 +229,7 @@ class Protocol:
     def _compound(self, field: v.Compound, members: dict[str, Reference], slots: Slots) -> Node:
         return {
             "kind": "expansion" if isinstance(field, v.Expansion) else "compound",
-            "members": list(members.values()),
+            **_held(field.members, members),
             "fspec": members["fspec"],
             "fspec_octets": field.fspec_octets or None,
             "slots": [slot and members[slot.name] for slot in slots],
@@ -241,19 +253,34 @@ class Protocol:
         self, field: v.Choice, name: str, title: str, siblings: Sequence[v.LayerField]
     ) -> Node:
         *forms, otherwise = [self._node(f, name, title, siblings) for f in field.forms]
-        cases: dict[Any, Any] = {}
-        for values, form in zip(field.cases, forms, strict=True):
-            level = cases
-            for value in values[:-1]:
-                level = level.setdefault(value, {})
-            level[values[-1]] = form
         return {
             "kind": "choice",
-            "on": [path.split(".") for path in field.on],
-            "cases": cases,
+            **_cases(field.on, dict(zip(field.cases, forms, strict=True))),
             "otherwise": otherwise,
             "forms": [*forms, otherwise],
         }
+
+
+def _cases(on: Sequence[str], cases: Mapping[tuple[Any, ...], object]) -> Node:
+    """The cases nested one level for each field that they depend on."""
+    nested: dict[Any, Any] = {}
+    for values, case in cases.items():
+        level = nested
+        for value in values[:-1]:
+            level = level.setdefault(value, {})
+        level |= dict.fromkeys(values[-1:], case)
+    return {"on": [path.split(".") for path in on], "cases": nested if on else cases[()]}
+
+
+def _held(fields: Sequence[v.LayerField], members: Mapping[str, Reference]) -> Node:
+    """A holder's members, with its views indexed by their conditions."""
+    views: dict[tuple[str, ...], dict[tuple[int, ...], list[Reference]]] = {}
+    for field in fields:
+        if isinstance(field, v.View):
+            cases = views.setdefault(tuple(field.conditions), {})
+            cases.setdefault(tuple(field.conditions.values()), []).append(members[field.name])
+    indexed = [_cases(on, cases) for on, cases in views.items()]
+    return {"members": list(members.values()), "views": indexed or None}
 
 
 def _count(field: v.Repetitive, siblings: Sequence[v.LayerField]) -> Node:
@@ -271,7 +298,6 @@ def _view(field: v.View) -> Node:
     return {
         "kind": "view",
         "of": field.of.split("."),
-        "conditions": [{"path": p.split("."), "value": n} for p, n in field.conditions.items()],
         "constants": [places[member.name] | {"value": member.value} for member in constants],
     }
 

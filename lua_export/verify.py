@@ -13,6 +13,7 @@ from dissectors.decoding import Reader
 from dissectors.formats import Settings
 from lua_export import tshark
 from lua_export.comparison import Comparison, Difference, TreeReader, Values, from_json
+from lua_export.definitions import FORMAT_TITLES, format_key
 from lua_export.plugin import write_plugin
 from lua_export.presets import Presets, found_by
 
@@ -46,6 +47,7 @@ def wireshark_records(program: str, capture: str, presets: Presets) -> Iterator[
         configuration = Path(folder, "configuration")
         configuration.mkdir()
         options = ["-X", f"lua_script:{write_plugin(folder, presets)}"]
+        options += ["-J", " ".join(["frame", *(f"atcap_{format_key(f)}" for f in FORMAT_TITLES)])]
         options += ["-o", "tcp.reassemble_out_of_order:TRUE"]
         # tshark goes on without a script that it does not load, but not without this preference.
         options += ["-o", f"atcap.header:{presets.settings.header or 0}"]

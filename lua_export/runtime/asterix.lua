@@ -3,6 +3,7 @@ local blocks = require("blocks")
 local definitions = require("definitions")
 local display = require("display")
 local editions = require("editions")
+local items = require("items")
 local preferences = require("preferences")
 local protocols = require("protocols")
 local reader = require("reader")
@@ -29,11 +30,11 @@ end
 local function complete_sources(records)
     local source
     for _, record in ipairs(records) do
-        local own = reader.child(record, rules.source_item)
+        local own = items.child(record, rules.source_item)
         if source and not own then
             local copy = { node = source.node, from = source.from, to = source.to }
-            for index, item in ipairs(source) do
-                copy[index] = setmetatable({ borrowed = true }, { __index = item })
+            for _, item in ipairs(items.expanded(source)) do
+                items.add_remarked(copy, item.node, item.from, item.to, item.value, "borrowed")
             end
             table.insert(record, 2, copy)
         end

@@ -1,5 +1,5 @@
 -- Bits of a string, by arithmetic alone: Lua 5.1 to 5.4 share no bit operators.
-local byte, floor = string.byte, math.floor
+local byte = string.byte
 
 local bits = {}
 
@@ -12,32 +12,32 @@ bits.POWER = POWER
 -- The `count` bits, 40 at most, that begin at bit `at`. Bit 0 is the top of the first byte.
 function bits.take(data, at, count)
     local skip = at % 8
-    local index = floor(at / 8) + 1
-    local value, have = byte(data, index) % POWER[8 - skip], 8 - skip
-    while have < count do
-        index, have = index + 1, have + 8
+    local index, spare = (at - skip) / 8 + 1, 8 - skip - count
+    local value = byte(data, index)
+    while spare < 0 do
+        index, spare = index + 1, spare + 8
         value = value * 256 + byte(data, index)
     end
-    if have == count then
-        return value
-    end
-    return floor(value / POWER[have - count])
+    local unit = POWER[spare]
+    return (value - value % unit) / unit % POWER[count]
 end
 
--- Each byte with its bits in the opposite order.
-bits.REVERSED = {}
+-- By byte: its bits in the opposite order, and its two hex digits.
+local REVERSED, HEX = {}, {}
 for octet = 0, 255 do
-    local reversed = 0
-    for place = 0, 7 do
-        reversed = reversed * 2 + floor(octet / POWER[place]) % 2
+    local character, reversed = string.char(octet), 0
+    for place = 7, 0, -1 do
+        reversed = reversed * 2 + bits.take(character, place, 1)
     end
-    bits.REVERSED[string.char(octet)] = string.char(reversed)
+    REVERSED[character], HEX[character] = string.char(reversed), ("%02x"):format(octet)
+end
+
+function bits.reversed(data)
+    return (data:gsub(".", REVERSED))
 end
 
 function bits.hex(data)
-    return (data:gsub(".", function(character)
-        return ("%02x"):format(byte(character))
-    end))
+    return (data:gsub(".", HEX))
 end
 
 return bits

@@ -3,6 +3,7 @@ local bits = require("bits")
 local definitions = require("definitions")
 local display = require("display")
 local hdlc = require("hdlc")
+local items = require("items")
 local lines = require("lines")
 local preferences = require("preferences")
 local protocols = require("protocols")
@@ -14,7 +15,7 @@ local rules, counted = definitions.cidin, display.counted
 -- The reading of the link data field from offset `first` on, or nil and the cause.
 local function read_link_data(content, first)
     if preferences.reverse_ldf_bits then
-        content = content:sub(1, first) .. content:sub(first + 1):gsub(".", bits.REVERSED)
+        content = content:sub(1, first) .. bits.reversed(content:sub(first + 1))
     end
     local code, name, layouts = content:byte(first + 1), "ldf.type", rules.layouts
     if code == rules.relay then
@@ -60,10 +61,6 @@ local function read_frame(content)
     return found
 end
 
-local function add_beside(frame, key, value, from, to)
-    frame[#frame + 1] = { node = frame.node.has[key], value = value, from = from, to = to }
-end
-
 -- `carried` has what the carrier says of the frame: `fcs`, `sent`, or a `fault` and its `kind`.
 local function add_frame(packet, content, place, carried)
     local found = read_frame(content)
@@ -76,9 +73,9 @@ local function add_frame(packet, content, place, carried)
     local size = #content * 8
     if carried.fcs then
         frame.to = size + 8 * rules.fcs_size
-        add_beside(frame, "fcs", carried.fcs, size, frame.to)
+        items.add(frame, frame.node.has.fcs, size, frame.to, carried.fcs)
     else
-        add_beside(frame, "sent", carried.sent, 0, 0)
+        items.add(frame, frame.node.has.sent, 0, 0, carried.sent)
     end
     display.record(packet.tree, frame, found.frame, place):set_text(
         "CIDIN frame: " .. summary.words({ frame }, frame.node.title))

@@ -1,35 +1,45 @@
 -- Puts items in Wireshark's tree. `place(from, to)` gives the TvbRange under those bits.
+local items = require("items")
 local protocols = require("protocols")
+local rows = require("rows")
 
 local experts = protocols.experts
-local floor = math.floor
 
 local display = {}
 
 -- For bytes that stand in the packet as they were read.
 function display.place_in(tvb)
+    local make_range = tvb.range
     local first, stop, range
     return function(from, to)
-        from, to = floor(from / 8), floor((to + 7) / 8)
+        from, to = from - from % 8, to + -to % 8
         if from ~= first or to ~= stop then -- flags share a byte, and ranges are slow to make
-            first, stop, range = from, to, tvb(from, to - from)
+            first, stop, range = from, to, make_range(tvb, from / 8, (to - from) / 8)
         end
         return range
     end
 end
 
 function display.plain(value)
-    return type(value) == "number" and ("%.15g"):format(value) or tostring(value)
+    if type(value) ~= "number" then
+        return tostring(value)
+    end
+    local is_small_integer = value % 1 == 0 and value < 2 ^ 31 and value > -2 ^ 31
+    return (is_small_integer and "%d" or "%.15g"):format(value)
 end
 
 function display.counted(number, noun)
     return ("%d %s%s"):format(number, noun, number == 1 and "" or "s")
 end
 
+local function escape(character)
+    return ("\\x%02x"):format(character:byte(-1))
+end
+
 -- Text from the wire, with control characters as escapes.
 function display.printable(text)
-    local function escape(character)
-        return ("\\x%02x"):format(character:byte(-1))
+    if not text:find("[^ -~]") then
+        return text
     end
     return (text:gsub("[\1-\31\127]", escape):gsub("\194[\128-\159]", escape))
 end
@@ -53,28 +63,61 @@ local CONVERT = {
     double = function(value) return value:tonumber() end,
 }
 
+-- TreeItem's methods, which are slow to look up on each item.
+local add, append_text = TreeItem.add, TreeItem.append_text
+
+local function add_spare(tree, range, value)
+    add(tree, range, "Spare bits: " .. display.plain(value))
+end
+
+local function add_row(tree, item, place)
+    local row, from, value_of = item.node.row, item.from, rows.value
+    local size, range = item.to - from, nil
+    for index = 1, #row do
+        local cell = row[index]
+        if cell.to > size then
+            return
+        elseif cell.moves then
+            range = place(from + cell.at, from + cell.to)
+        end
+        local node, value = cell.node, value_of(item, cell)
+        if value and node.unit then
+            append_text(add(tree, node.field, range, value), node.unit)
+        elseif value and node.field then
+            add(tree, node.field, range, value)
+        elseif node.spare and value ~= 0 then
+            add_spare(tree, range, value)
+        end
+    end
+end
+
 local function add_items(tree, holder, place)
     for index = 1, #holder do
         local item = holder[index]
         local node, value = item.node, item.value
+        local field = node.field
         if value == nil then
             local range = place(item.from, item.to)
-            local field = node.field
-            local subtree = field and tree:add(field, range) or tree:add(range, node.title)
+            local subtree = field and add(tree, field, range) or add(tree, range, node.title)
             if node.entry then
-                subtree:append_text((" (%d)"):format(#item))
+                append_text(subtree, (" (%d)"):format(#item))
             end
-            add_items(subtree, item, place)
-        elseif node.field then
-            value = node.convert and CONVERT[node.convert](value) or value
-            local leaf = tree:add(node.field, place(item.from, item.to), value)
-            if item.remark then
-                display.complain(leaf, item.remark, node.name .. REMARKS[item.remark])
-            elseif item.borrowed then
+            local add_inside = item.data and add_row or add_items
+            add_inside(subtree, item, place)
+        elseif field then
+            local convert, unit = node.convert, node.unit
+            value = convert and CONVERT[convert](value) or value
+            local leaf = add(tree, field, place(item.from, item.to), value)
+            if unit then -- Wireshark 4.0 does not show the unit of a field that has fractions
+                append_text(leaf, unit)
+            end
+            if item.remark == "borrowed" then
                 leaf:set_generated()
+            elseif item.remark then
+                display.complain(leaf, item.remark, node.name .. REMARKS[item.remark])
             end
-        elseif node.spare and value ~= 0 then
-            tree:add(place(item.from, item.to), "Spare bits: " .. display.plain(value))
+        elseif node.spare then
+            add_spare(tree, place(item.from, item.to), value)
         end
     end
 end
@@ -91,7 +134,7 @@ function display.record(tree, record, reading, place)
 end
 
 local function add_doubtful(tree, holder, place)
-    for _, item in ipairs(holder) do
+    for _, item in ipairs(items.expanded(holder)) do
         local node, range = item.node, place(item.from, item.to)
         if item.value == nil then
             add_doubtful(tree:add(range, node.title), item, place)

@@ -1,5 +1,6 @@
 -- Chooses each sender's edition: by preference, by preset, or as atcap does, from its blocks.
 local definitions = require("definitions")
+local items = require("items")
 local preferences = require("preferences")
 local protocols = require("protocols")
 local reader = require("reader")
@@ -17,8 +18,11 @@ end
 
 -- `block` is {category, data, first, body, stop}: where it, its records and the next one begin.
 function editions.read(block, edition)
-    local root = protocols.node(categories[block.category].protocol, edition)
-    return reader.all(root, block.data, block.body, block.stop)
+    if not block[edition] then -- the block that is judged is also the one to be shown
+        local root = protocols.node(categories[block.category].protocol, edition)
+        block[edition] = reader.all(root, block.data, block.body, block.stop)
+    end
+    return block[edition]
 end
 
 function editions.some_fits(block)
@@ -32,18 +36,18 @@ function editions.some_fits(block)
 end
 
 local function source_number(item)
-    return reader.value(item, "sac") * 256 + reader.value(item, "sic")
+    return items.value(item, "sac") * 256 + items.value(item, "sic")
 end
 
 function editions.take_announcements(records)
     for _, record in ipairs(records) do
-        local source = reader.child(record, rules.source_item)
-        for _, entry in ipairs(source and reader.child(record, rules.announcement_item) or {}) do
-            local main, sub = reader.value(entry, "main"), reader.value(entry, "sub")
+        local source = items.child(record, rules.source_item)
+        for _, entry in ipairs(source and items.child(record, rules.announcement_item) or {}) do
+            local main, sub = items.value(entry, "main"), items.value(entry, "sub")
             if main and sub then
                 local number = source_number(source)
                 announced[number] = announced[number] or {}
-                announced[number][reader.value(entry, "cat")] = ("%d.%d"):format(main, sub)
+                announced[number][items.value(entry, "cat")] = ("%d.%d"):format(main, sub)
             end
         end
     end
@@ -67,7 +71,10 @@ local function faults(evidence, edition)
     evidence.faults[edition] = sums
     while sums.tried < #evidence do
         sums.tried = sums.tried + 1
-        local reading = editions.read(evidence[sums.tried], edition)
+        local data = evidence[sums.tried]
+        local block = sums.tried == #evidence and evidence.newest
+            or { category = evidence.category, data = data, body = 0, stop = #data }
+        local reading = editions.read(block, edition)
         if reading.fault then
             sums[1] = sums[1] + 1
         else
@@ -84,8 +91,8 @@ local function best_edition(evidence, names)
     for _, name in ipairs(names) do
         stated = name == evidence.announced and name or stated
     end
-    if newest[1] + newest[2] + newest[3] == 0 then
-        names = { names[1] }
+    if newest[1] + newest[2] + newest[3] == 0 and not stated then
+        return names[1]
     end
     for kind, allowance in ipairs({ slack, slack, math.floor(#evidence / TELLING) }) do
         local fewest, kept = math.huge, {}
@@ -108,20 +115,21 @@ local function learn(history, block, source, frame)
     local evidence = history[#history]
     local stated = announced[source] and announced[source][block.category]
     if not evidence or (evidence.announced and evidence.announced ~= stated) then
-        evidence = { faults = {}, size = 0, frame = frame }
+        evidence = { faults = {}, size = 0, frame = frame, category = block.category }
         history[#history + 1] = evidence
     end
     local has_room = #evidence < rules.sample_blocks
         and (evidence.size < rules.sample_bytes or #evidence < TELLING)
     if has_room then
         local data = block.data:sub(block.body + 1, block.stop)
-        evidence[#evidence + 1] = { category = block.category, data = data, body = 0, stop = #data }
+        evidence[#evidence + 1], evidence.newest = data, block
         evidence.size = evidence.size + #data
     end
     if has_room or evidence.announced ~= stated then
         evidence.announced = stated
         evidence.edition = best_edition(evidence, categories[block.category].candidates)
         evidence.mostly_misfits = faults(evidence, evidence.edition)[1] > #evidence / 2
+        evidence.newest = nil
     end
     return evidence
 end

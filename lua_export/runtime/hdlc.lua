@@ -43,7 +43,7 @@ local function stretch(text, opened, closed)
     if #text % 8 ~= 0 then
         return { fault = ("cidin: a frame of %d bits is not whole octets"):format(#text) }
     end
-    return { frame = (lines.bytes_of(text):gsub(".", bits.REVERSED)) }
+    return { frame = bits.reversed(lines.bytes_of(text)) }
 end
 
 -- The stretches that this piece completes; `from` and `to` are bits of the piece.

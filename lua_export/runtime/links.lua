@@ -1,26 +1,19 @@
 -- CIDIN frames in captures of the link types SITA and LAPB, whose headers Wireshark reads itself.
 local cidin = require("cidin").cidin
 local rules = require("definitions").cidin
+local take = require("bits").take
 
-local SENT = 0 -- both as pinfo.p2p_dir and as SITA's direction
+local SENT = 0 -- as pinfo.p2p_dir
 
-local sita_direction = Field.new("sita.flags.flags")
-local sita_errors = {}
-for _, name in ipairs({
-    "abort", "break", "collision", "crc", "framing", "length", "longframe", "lostcd", "lostcts",
-    "nonaligned", "overrun", "parity", "rtxlimit", "rxdpll", "shortframe", "uarterror", "underrun",
-}) do
-    sita_errors[#sita_errors + 1] = Field.new("sita.errors." .. name)
-end
+local sita_field = Field.new("sita.errors.protocol")
 
 local function from_sita()
-    for _, flag in ipairs(sita_errors) do
-        local found = flag()
-        if found and found.value then
-            return { fault = "cidin: the line had an error, " .. found.name }
-        end
+    local header = sita_field().source:raw(0, rules.sita.size)
+    if take(header, rules.sita.errors.at, rules.sita.errors.bits) ~= 0 then
+        return { fault = "cidin: the SITA header reports an error on the line" }
     end
-    return { sent = sita_direction().value and 0 or 1 }
+    local direction = bit.band(header:byte(1), rules.sita.direction_mask)
+    return { sent = direction == rules.sita.sent and 1 or 0 }
 end
 
 local function from_lapb(pinfo)
@@ -30,7 +23,7 @@ end
 -- `open(tvb, pinfo)` gives a packet, and `dissect(format, packet, tree)` shows it.
 return function(open, dissect)
     for _, link in ipairs({
-        { "sita", "SITA", "sita.proto", rules.sita_lapb, from_sita },
+        { "sita", "SITA", "sita.proto", rules.sita.lapb, from_sita },
         { "lapb", "LAPB", "wtap_encap", wtap_encaps.LAPB, from_lapb },
     }) do
         local dissectors = DissectorTable.get(link[3])

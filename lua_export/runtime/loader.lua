@@ -4,6 +4,7 @@ local loaded = {}
 local function require(name)
     if loaded[name] == nil then
         loaded[name] = modules[name](require) or true
+        modules[name] = nil -- the less there is to look through, the quicker garbage is collected
     end
     return loaded[name]
 end

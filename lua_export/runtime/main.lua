@@ -3,6 +3,7 @@ local definitions = require("definitions")
 local display = require("display")
 local editions = require("editions")
 local flows = require("flows")
+local items = require("items")
 local preferences = require("preferences")
 local presets = require("presets")
 local protocols = require("protocols")
@@ -19,6 +20,7 @@ for _, family in ipairs({ "asterix", "cidin", "dabs" }) do
 end
 
 local function open_packet(tvb, pinfo, flow)
+    items.recycle()
     flow = flow or flows.of(pinfo)
     return { tvb = tvb, data = tvb:len() > 0 and tvb:raw() or "", pinfo = pinfo, flow = flow }
 end

@@ -1,6 +1,6 @@
 -- Registers the protocols, fields and expert items, and makes each protocol's nodes on first use.
 local definitions = require("definitions")
-local reader = require("reader")
+local evaluate = require("evaluate")
 
 local protocols = {}
 
@@ -8,12 +8,7 @@ local NEW_FIELD = {
     group = ProtoField.none,
     bytes = ProtoField.bytes,
     string = ProtoField.string,
-    double = function(name, title, unit)
-        if unit then -- ProtoField.double takes a unit too, but does not show it
-            return ProtoField.new(title, name, ftypes.DOUBLE, { unit }, base.UNIT_STRING)
-        end
-        return ProtoField.double(name, title)
-    end,
+    double = ProtoField.double,
 }
 for _, kind in ipairs({ "uint32", "int32", "int64" }) do
     local new, decimal = ProtoField[kind], base.DEC
@@ -37,6 +32,8 @@ for _, protocol in ipairs(definitions.protocols) do
     protocols[protocol.name] = protocol
 end
 
+definitions.meanings = nil -- Wireshark has its own copy now
+
 -- The protocol "atcap" has what belongs to no record: framing, preferences and expert items.
 local atcap = protocols.atcap.proto
 
@@ -59,26 +56,11 @@ for _, item in ipairs({
 end
 atcap.experts = listed
 
--- Tables stand in the definitions as text, so that only those in use are compiled.
-local function evaluate(text, ...)
-    local function once()
-        local piece = text
-        text = nil
-        return piece
-    end
-    return assert(load(once))(...)
-end
-
 -- The node of that name: an edition, a message class or a piece of framing.
 local function node(protocol_name, name)
     local protocol = protocols[protocol_name]
     if not protocol.roots then
-        local nodes = {}
-        protocol.roots = evaluate(protocol.nodes, nodes, protocol.fields, definitions.meanings)
-        for _, each in ipairs(nodes) do
-            each.table = each.table and evaluate(definitions.tables[each.table])
-            reader.prepare(each)
-        end
+        protocol.roots = evaluate(protocol.nodes, {}, protocol.fields)
         for _, root in pairs(protocol.roots) do
             root.proto, root.handle = protocol.proto, protocol.proto.dissector
         end

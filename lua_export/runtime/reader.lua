@@ -1,11 +1,13 @@
 -- The interpreter: reads bytes by a tree of nodes, and gives a tree of items.
 --
--- An item is {node, from, to} in bits, with a `value` or else with items of its own in its array
--- part. Nothing is shown here, because a block that does not fit must give no values at all.
+-- Nothing is shown here, because a block that does not fit must give no values at all.
 local bits = require("bits")
+local items = require("items")
+local rows = require("rows")
 local values = require("values")
 
 local take, POWER = bits.take, bits.POWER
+local add, open, find = items.add, items.open, items.find
 local byte, floor = string.byte, math.floor
 
 local reader = {}
@@ -26,35 +28,9 @@ local function need(name, at, count)
     end
 end
 
-local function child(holder, key)
-    for index = 1, #holder do
-        if holder[index].node.key == key then
-            return holder[index]
-        end
-    end
-    return nil
-end
-
--- The item at a path from this holder, or from the nearest one around it that has such a field.
-local function find(holder, path)
-    while holder and not holder.node.has[path[1]] do
-        holder = holder.parent
-    end
-    for index = 1, #path do
-        holder = holder and child(holder, path[index])
-    end
-    return holder
-end
-
 local function value_at(holder, path)
     local item = find(holder, path)
     return item and item.value
-end
-
-local function open(node, at, holder)
-    local item = { node = node, from = at, to = limit, parent = holder }
-    holder[#holder + 1] = item
-    return item
 end
 
 local function read_each(nodes, at, holder)
@@ -71,48 +47,53 @@ local function outside(node, value)
         or (node.below and value >= node.below)
 end
 
-local function element(node, at, holder)
-    local to = at + node.bits
-    if to > limit then
-        need(node.name, at, node.bits)
-    end
-    if node.when and (value_at(holder, node.when) or 0) == 0 then
+-- Elements are most of the work, so each gets a `read` of its own that looks nothing up.
+local function element(node)
+    local decode, count, when, spare = node.decode, node.bits, node.when, node.spare
+    local is_limited = node.minimum or node.maximum or node.below
+    return function(_, at, holder)
+        local to = at + count
+        if to > limit then
+            need(node.name, at, count)
+        end
+        if when and (value_at(holder, when) or 0) == 0 then
+            return to
+        end
+        local value = decode(data, at, count)
+        if value == nil then
+            reading.valueless = node.name
+        elseif is_limited and type(value) == "number" and outside(node, value) then
+            items.add_remarked(holder, node, at, to, value, "out_of_range")
+            reading.out_of_range = true
+        elseif not spare or value ~= 0 then
+            add(holder, node, at, to, value)
+        end
         return to
     end
-    local value = node.decode(node, data, at)
-    if value ~= nil then
-        local item = { node = node, from = at, to = to, value = value }
-        holder[#holder + 1] = item
-        if node.limited and type(value) == "number" and outside(node, value) then
-            item.remark, reading.out_of_range = "out_of_range", true
-        end
-    else
-        reading.valueless = node.name
-    end
-    return to
 end
 
-local function add_bytes(node, from, to, holder)
-    local value = bits.hex(data:sub(floor(from / 8) + 1, floor(to / 8)))
-    local item = { node = node, from = from, to = to, value = value }
-    holder[#holder + 1] = item
-    return item
+local function hex(from, to)
+    return bits.hex(data:sub(floor(from / 8) + 1, floor(to / 8)))
 end
 
 local function add_surplus(node, from, to, holder)
-    add_bytes(node, from, to, holder).remark = "beyond_edition"
+    items.add_remarked(holder, node, from, to, hex(from, to), "beyond_edition")
     reading[node.key] = true
+end
+
+local function case_of(node, holder)
+    local case = node.cases
+    for _, path in ipairs(node.on) do
+        case = case and case[value_at(holder, path)]
+    end
+    return case
 end
 
 -- Choices and views wait for the end of their holder: they may depend on fields after them.
 local function settle_choice(node, holder)
     for index = 1, #holder do
         if holder[index].node == node then
-            local case = node.cases
-            for _, path in ipairs(node.on) do
-                case = case and case[value_at(holder, path)]
-            end
-            case = case or node.otherwise
+            local case = case_of(node, holder) or node.otherwise
             local size = #holder
             case.read(case, holder[index].from, holder)
             if #holder > size then
@@ -126,11 +107,6 @@ local function settle_choice(node, holder)
 end
 
 local function settle_view(node, holder)
-    for _, condition in ipairs(node.conditions) do
-        if value_at(holder, condition.path) ~= condition.value then
-            return
-        end
-    end
     local under = find(holder, node.of)
     if under then
         local from = under.to - node.bits
@@ -143,19 +119,29 @@ local function settle_view(node, holder)
     end
 end
 
+local NONE = {}
+
 local function close(item, at)
+    local node = item.node
     item.to = at
-    local late = item.node.late
-    for index = 1, late and #late or 0 do
-        local settle = late[index].kind == "view" and settle_view or settle_choice
-        settle(late[index], item)
+    if node.choices then
+        for _, choice in ipairs(node.choices) do
+            settle_choice(choice, item)
+        end
+    end
+    if node.views then
+        for _, views in ipairs(node.views) do
+            for _, view in ipairs(case_of(views, item) or NONE) do
+                settle_view(view, item)
+            end
+        end
     end
     return at
 end
 
 function read.choice(node, at, holder)
     need(node.name, at, node.bits)
-    holder[#holder + 1] = { node = node, from = at, to = at + node.bits }
+    add(holder, node, at, at + node.bits)
     return at + node.bits
 end
 
@@ -166,10 +152,13 @@ end
 read.beside = read.view -- a value that the carrier gives, not the bytes
 
 function read.group(node, at, holder)
-    if node.bits then
+    if node.bits and at + node.bits > limit then
         need(node.name, at, node.bits)
     end
-    local item = open(node, at, holder)
+    if node.row and at % 8 == 0 then
+        return open(holder, node, at, at + node.bits, data).to
+    end
+    local item = open(holder, node, at, limit)
     return close(item, read_each(node.members, at, item))
 end
 
@@ -182,8 +171,26 @@ local function fx_octets_end(name, at)
     return to
 end
 
+-- Where an extended item ends; nil if it is cut short, or has more parts than its edition.
+local function parts_end(parts, at)
+    for index = 1, #parts do
+        local size = parts[index].bits
+        at = at + size + -size % 8
+        if at > limit then
+            return nil
+        elseif size % 8 == 0 or take(data, at - 1, 1) == 0 then
+            return at
+        end
+    end
+    return nil
+end
+
 function read.extended(node, at, holder)
-    local item = open(node, at, holder)
+    local row_end = node.row and at % 8 == 0 and parts_end(node.parts, at)
+    if row_end then
+        return open(holder, node, at, row_end, data).to
+    end
+    local item = open(holder, node, at, limit)
     for _, part in ipairs(node.parts) do
         need(node.name, at, part.bits)
         at = read_each(part.members, at, item)
@@ -201,7 +208,7 @@ function read.extended(node, at, holder)
 end
 
 function read.repetitive(node, at, holder)
-    local item, entry = open(node, at, holder), node.entry
+    local item, entry = open(holder, node, at, limit), node.entry
     if node.fx then
         repeat
             need(node.name, at, (entry.bits or 0) + 1)
@@ -226,7 +233,7 @@ function read.repetitive(node, at, holder)
 end
 
 function read.rest(node, at, holder)
-    add_bytes(node, at, limit, holder)
+    add(holder, node, at, limit, hex(at, limit))
     return limit
 end
 
@@ -242,7 +249,7 @@ end
 
 function read.explicit(node, at, holder)
     local to = explicit_end(node, at)
-    add_bytes(node, at + 8, to, holder).from = at
+    add(holder, node, at, to, hex(at + 8, to))
     return to
 end
 
@@ -268,7 +275,7 @@ local function read_slots(item, at)
         need(node.fspec.name, at, width * 8)
     end
     local to = width and at + width * 8 or fx_octets_end(node.fspec.name, at)
-    item[1] = { node = node.fspec, from = from, to = to }
+    add(item, node.fspec, from, to)
     local per_octet, number = width and 8 or 7, 0
     at = to
     for index = floor(from / 8) + 1, floor(to / 8) do
@@ -289,11 +296,11 @@ local function read_slots(item, at)
 end
 
 function read.compound(node, at, holder)
-    return read_slots(open(node, at, holder), at)
+    return read_slots(open(holder, node, at, limit), at)
 end
 
 function read.record(node, at, holder)
-    local item = open(node, at, holder)
+    local item = open(holder, node, at, limit)
     if read_slots(item, at) == item[1].to then
         fail(node.fspec.name, at, "announces no item")
     end
@@ -311,7 +318,7 @@ end
 function read.expansion(node, at, holder)
     local to, outer_limit, outer_reading = explicit_end(node, at), limit, reading
     limit, reading = to, {}
-    local ok, stop = attempt(read_slots, open(node, at, holder), at + 8)
+    local ok, stop = attempt(read_slots, open(holder, node, at, limit), at + 8)
     local noticed = reading
     limit, reading = outer_limit, outer_reading
     if ok and stop == to then
@@ -320,7 +327,7 @@ function read.expansion(node, at, holder)
         end
     else
         holder[#holder] = nil
-        local item = open(node, at, holder)
+        local item = open(holder, node, at, limit)
         item.to = to
         add_surplus(node.surplus, at + 8, to, item)
     end
@@ -336,28 +343,40 @@ function read.sequenced(node, at, holder)
     if not slot then
         fail(node.name, at, ("names FRN %d, which is no item"):format(frn))
     end
-    local item = open(node, at, holder)
+    local item = open(holder, node, at, limit)
     item.to = slot.read(slot, at + 8, item)
     return item.to
 end
 
--- Give a node, whose own nodes are prepared already, what the functions above look up in it.
-function reader.prepare(node)
-    node.decode = values[node.kind]
-    node.read = node.decode and element or read[node.kind]
-    node.limited = node.minimum or node.maximum or node.below
-    node.has = {}
-    for _, member in ipairs(node.members or {}) do
+-- Give a node, and all below it, what the functions above look up in them.
+local function prepare(node)
+    if node.read then
+        return
+    end
+    node.decode = values[node.kind] and values[node.kind](node)
+    node.read = node.decode and element(node) or read[node.kind]
+    node.has = (node.members or node.entry) and {}
+    for _, member in ipairs(node.members or NONE) do
+        prepare(member)
         node.has[member.key] = member
-        if member.kind == "choice" or member.kind == "view" then
-            node.late = node.late or {}
-            table.insert(node.late, member)
+        if member.kind == "choice" then
+            node.choices = node.choices or {}
+            table.insert(node.choices, member)
         end
     end
-    return node
+    for _, form in ipairs(node.forms or NONE) do
+        prepare(form)
+    end
+    -- A whole layer has no key. Its carrier may add to it, or spread its bits among others.
+    local may_be_row = node.key and (node.read == read.group or node.parts or node.kind == "view")
+    node.row = may_be_row and rows.plan(node)
 end
 
-local TOP = reader.prepare({})
+local TOP = { has = NONE }
+
+local function read_one(node, at)
+    return node.read(node, at, reading)
+end
 
 local function read_records(node, at)
     while at < limit do
@@ -367,8 +386,9 @@ local function read_records(node, at)
 end
 
 local function run(work, node, bytes, first, stop)
+    prepare(node)
     data, limit, reading = bytes, stop * 8, { node = TOP }
-    local ok, result = attempt(work, node, first * 8, reading)
+    local ok, result = attempt(work, node, first * 8)
     reading[ok and "to" or "fault"] = result
     return reading
 end
@@ -377,18 +397,11 @@ end
 -- `to` at which they end, or with a `fault`, {text, at}. `extra`, `undecoded` and `out_of_range`
 -- say whether some item is so, and `valueless` names a field whose bits are no value.
 function reader.one(node, bytes, first, stop)
-    return run(node.read, node, bytes, first, stop)
+    return run(read_one, node, bytes, first, stop)
 end
 
 function reader.all(node, bytes, first, stop)
     return run(read_records, node, bytes, first, stop)
-end
-
-reader.child = child
-
-function reader.value(holder, key)
-    local item = child(holder, key)
-    return item and item.value
 end
 
 return reader

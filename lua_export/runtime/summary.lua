@@ -1,72 +1,100 @@
 -- The Info column, from the roles of each record's fields.
 local display = require("display")
+local rows = require("rows")
 
 local summary = {}
 
 local MOST_RECORDS = 3
 
-local function collect(holder, roles)
+-- Of the record in hand, by role: the first node that has a value, and that value. Then the words.
+local nodes, values, details, words = {}, {}, {}, {}
+
+local function plain(node, value)
+    if type(value) == "string" then
+        return display.printable(value)
+    end
+    return node.meanings and node.meanings[value] or display.plain(value)
+end
+
+local function take_role(node, value)
+    local role = node.role
+    if value ~= nil and role == "detail" then
+        details[#details + 1] = node.key .. "=" .. plain(node, value)
+    elseif value ~= nil and not nodes[role] then
+        nodes[role], values[role] = node, value
+    end
+end
+
+local function collect(holder)
+    if holder.data then
+        local cells = holder.node.row.with_roles
+        for index = 1, #cells do
+            take_role(cells[index].node, rows.value(holder, cells[index]))
+        end
+    end
     for index = 1, #holder do
         local item = holder[index]
         local node = item.node
-        if item.value == nil then
-            if node.holds_roles then
-                collect(item, roles)
-            end
-        elseif node.role == "detail" then
-            roles[#roles + 1] = item
-        elseif node.role then
-            roles[node.role] = roles[node.role] or item
+        if node.role then
+            take_role(node, item.value)
+        elseif node.holds_roles then
+            collect(item)
         end
     end
-    return roles
 end
 
-local function plain(item)
-    local meanings = item.node.meanings
-    return meanings and meanings[item.value] or display.printable(display.plain(item.value))
+local function word(role)
+    return nodes[role] and plain(nodes[role], values[role])
 end
 
-local function fixed(item, layout)
-    local text = type(item.value) == "number" and layout:format(item.value) or plain(item)
-    return text .. (item.node.unit or ""):gsub("^ ", "")
+local function measure(role, layout)
+    local node, value = nodes[role], values[role]
+    local text = type(value) == "number" and layout:format(value) or plain(node, value)
+    return text .. (node.bare_unit or "")
 end
 
-local function position(roles)
-    if roles.lat and roles.lon then
-        return fixed(roles.lat, "%.5f") .. " " .. fixed(roles.lon, "%.5f")
-    elseif roles.range and roles.azimuth then
-        return fixed(roles.range, "%.2f") .. " " .. fixed(roles.azimuth, "%.2f")
-    elseif roles.x and roles.y then
-        return "x=" .. fixed(roles.x, "%.2f") .. " y=" .. fixed(roles.y, "%.2f")
+local function position()
+    if nodes.lat and nodes.lon then
+        return measure("lat", "%.5f") .. " " .. measure("lon", "%.5f")
+    elseif nodes.range and nodes.azimuth then
+        return measure("range", "%.2f") .. " " .. measure("azimuth", "%.2f")
+    elseif nodes.x and nodes.y then
+        return "x=" .. measure("x", "%.2f") .. " y=" .. measure("y", "%.2f")
     end
-    return roles.azimuth and fixed(roles.azimuth, "%.2f")
+    return nodes.azimuth and measure("azimuth", "%.2f")
 end
 
-local function level(item)
-    return item.node.unit == " FL" and "FL" .. plain(item) or fixed(item, "%.15g")
+local function level()
+    return nodes.level.bare_unit == "FL" and "FL" .. word("level") or measure("level", "%.15g")
+end
+
+local function add(text)
+    words[#words + 1] = text ~= "" and text or nil
+end
+
+local function clear(held)
+    for key in pairs(held) do
+        held[key] = nil
+    end
 end
 
 -- The words about one record, or about several items that make one. `untyped` stands for the type.
 function summary.words(items, untyped)
-    local roles, words = {}, {}
-    for _, item in ipairs(items) do
-        collect(item, roles)
+    clear(nodes)
+    clear(details)
+    clear(words)
+    for index = 1, #items do
+        collect(items[index])
     end
-    local function add(word)
-        words[#words + 1] = word ~= "" and word or nil
-    end
-    add(roles.sac and roles.sic and plain(roles.sac) .. "/" .. plain(roles.sic))
-    add(roles.type and plain(roles.type) or untyped)
-    add(roles.address and plain(roles.address))
-    add(roles.callsign and plain(roles.callsign))
-    add(roles.code and plain(roles.code))
-    add(position(roles))
-    add(roles.level and level(roles.level))
-    add(roles.track and "track " .. plain(roles.track))
-    for _, item in ipairs(roles) do
-        add(item.node.key .. "=" .. plain(item))
-    end
+    add(nodes.sac and nodes.sic and word("sac") .. "/" .. word("sic"))
+    add(word("type") or untyped)
+    add(word("address"))
+    add(word("callsign"))
+    add(word("code"))
+    add(position())
+    add(nodes.level and level())
+    add(nodes.track and "track " .. word("track"))
+    add(table.concat(details, " "))
     return table.concat(words, " ")
 end
 
@@ -78,10 +106,10 @@ function summary.line()
     return setmetatable({ records = 0, faults = {} }, Line)
 end
 
-function Line:record(words, prefix)
+function Line:record(text, prefix)
     self.records = self.records + 1
     if self.records <= MOST_RECORDS then
-        self[self.records] = prefix and prefix .. " " .. words or words
+        self[self.records] = prefix and prefix .. " " .. text or text
     end
 end
 

@@ -1,76 +1,90 @@
--- The value of each kind of element, from the bits at `at` in `data`. nil is no value.
+-- For each kind of element, a maker of its `decode(data, at, count)`, which gives the value of the
+-- `count` bits at `at` in `data`, or nil for no value.
 local bits = require("bits")
+local evaluate = require("evaluate")
+local tables = require("definitions").tables
 
 local take, POWER = bits.take, bits.POWER
 local char, concat, floor = string.char, table.concat, math.floor
 
 local values = {}
 
-local function steps(node, data, at, count)
+local function take_signed(data, at, count)
     local raw = take(data, at, count)
-    if node.signed and raw >= POWER[count - 1] then
-        return raw - POWER[count]
-    end
-    return raw
+    return raw >= POWER[count - 1] and raw - POWER[count] or raw
 end
 
-function values.number(node, data, at)
-    local value
-    if node.bits <= 32 then
-        value = steps(node, data, at, node.bits)
-    else
-        local high, low = steps(node, data, at, node.bits - 32), take(data, at + node.bits - 32, 32)
-        if not node.divisor then -- a Lua number may hold only 53 bits
-            return Int64.new(high) * POWER[32] + low
-        end
-        value = high * POWER[32] + low
+-- A Lua number may hold only 53 bits, so a wide one is read in two parts.
+local function wide(take_high, new)
+    return function(data, at, count)
+        return new(take_high(data, at, count - 32)) * POWER[32] + take(data, at + count - 32, 32)
     end
-    if node.divisor then
-        return (value * node.multiplier + node.offset * node.divisor) / node.divisor
-    end
-    return value
 end
 
-function values.tabulated(node, data, at)
-    return node.table[node.bits > 0 and take(data, at, node.bits) + 1 or 1] or nil
+function values.number(node)
+    local multiplier, divisor = node.multiplier, node.divisor
+    local steps = node.signed and take_signed or take
+    if node.bits > 32 then
+        steps = wide(steps, divisor and tonumber or Int64.new)
+    end
+    if not divisor then
+        return steps
+    end
+    local offset = node.offset * divisor
+    return function(data, at, count)
+        return (steps(data, at, count) * multiplier + offset) / divisor
+    end
+end
+
+function values.tabulated(node)
+    local known
+    return function(data, at, count)
+        known = known or evaluate(tables[node.table])
+        return known[count > 0 and take(data, at, count) + 1 or 1] or nil
+    end
 end
 
 -- Digits are aligned to the right, so the first may have fewer bits, or none.
-function values.digits(node, data, at)
-    if node.bits <= 28 then
-        return node.layout:format(take(data, at, node.bits))
+function values.digits(node)
+    return function(data, at, count)
+        if count <= 28 then
+            return node.layout:format(take(data, at, count))
+        elseif node.digit == "%x" and at % 8 + count % 8 == 0 then
+            return bits.hex(data:sub(at / 8 + 1, (at + count) / 8))
+        end
+        local parts, stop = {}, at + count
+        for place = 1, node.count do
+            local width = stop - (node.count - place) * node.digit_bits - at
+            parts[place] = node.digit:format(width > 0 and take(data, at, width) or 0)
+            at = at + math.max(width, 0)
+        end
+        return concat(parts)
     end
-    local parts, stop = {}, at + node.bits
-    for place = 1, node.count do
-        local width = stop - (node.count - place) * node.digit_bits - at
-        parts[place] = node.digit:format(width > 0 and take(data, at, width) or 0)
-        at = at + math.max(width, 0)
-    end
-    return concat(parts)
 end
 
-local function utf8_of(character)
-    local code = character:byte()
-    return char(0xC0 + floor(code / 64), 0x80 + code % 64)
+local function utf8_of(code)
+    return code < 0x80 and char(code) or char(0xC0 + floor(code / 64), 0x80 + code % 64)
 end
 
-function values.text(node, data, at)
-    local codes, alphabet, padding = {}, node.alphabet, node.padding
-    for place = 1, node.count do
-        local code = take(data, at + (place - 1) * node.character_bits, node.character_bits)
-        codes[place] = alphabet and alphabet:byte(code + 1) or code
+function values.text(node)
+    local width, characters, is_padding = node.character_bits, {}, {}
+    for raw = 0, POWER[width] - 1 do
+        local code = node.alphabet and node.alphabet:byte(raw + 1) or raw
+        characters[raw] = code == 0 and node.nul or utf8_of(code)
+        is_padding[raw] = node.padding[code]
     end
-    local first, last = 1, node.count
-    while first <= last and padding[codes[first]] do
-        first = first + 1
+    local parts = {}
+    return function(data, at, count)
+        local size, last = 0, 0
+        for from = at, at + count - width, width do
+            local raw = take(data, from, width)
+            if size > 0 or not is_padding[raw] then
+                size = size + 1
+                parts[size], last = characters[raw], is_padding[raw] and last or size
+            end
+        end
+        return concat(parts, "", 1, last)
     end
-    while last >= first and padding[codes[last]] do
-        last = last - 1
-    end
-    for place = first, last do
-        codes[place] = codes[place] == 0 and node.nul or char(codes[place])
-    end
-    return (concat(codes, "", first, last):gsub("[\128-\255]", utf8_of))
 end
 
 return values
