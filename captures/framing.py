@@ -27,6 +27,7 @@ class Framing:
     is_sound: Callable[[Bytes, Ints, Ints], Mask]  # takes the data, starts and ends
     # Lengths of skipped records such as pcapng's may pass the limit on packets.
     largest: int = LARGEST_PACKET + 16
+    has_footer: bool = False  # which proves that no byte was lost from it or inserted
 
     def ends(self, data: Bytes, start: Ints) -> Ints:
         return start + numbers(data, start + self.length_at, self.length_layout) + self.overhead
@@ -71,6 +72,10 @@ class Framing:
         return len(start) == records or (len(start) > 0 and end[-1] == len(head))
 
 
+# Asked where the framing fails: another that holds from there on, as in pcapng's next section.
+Reframe = Callable[[Bytes, int], Framing | None]
+
+
 @dataclass(frozen=True)
 class Records:
     data: Bytes
@@ -78,78 +83,111 @@ class Records:
     end: Ints
     number: Ints  # counted from 1
     base: int  # the place of data[0] in the file
+    framing: Framing
+
+
+class _Cutter:
+    """Cuts one chunk after another, and remembers damage that runs on into the next."""
+
+    def __init__(self, framing: Framing, diagnoses: Diagnoses, base: int, reframe: Reframe) -> None:
+        self.framing, self.diagnoses, self.reframe = framing, diagnoses, reframe
+        self.base = base  # the place in the file of the chunk being cut
+        self.count = 0  # records given out
+        self.found: list[tuple[Ints, Ints]] = []
+        self.waiting = 0  # records in `found`
+        self.lost_at: int | None = None  # where in the file the present damage began
+        self.cause = self.doubt = ""
+        self.at = 0
+
+    def cut(self, data: Bytes, size: int, last: bool) -> Iterator[Records]:
+        """Afterwards, the bytes from `at` on belong to the next chunk."""
+        self.at, stride = 0, MOST_RECORDS
+        while self.at < size:
+            if self.lost_at is not None:
+                if not self._resume(data, size, last):
+                    break
+                stride = 64  # where there is damage there is often more, so do not look far ahead
+            start, end = self.framing.walk(data, self.at, size, stride)
+            if len(start):
+                self.found.append((start, end))
+                self.waiting, self.at = self.waiting + len(start), int(end[-1])
+            if len(start) == stride or self.at == size:
+                stride = min(stride * 4, MOST_RECORDS)
+                yield from self._given(data) if self.waiting >= MOST_RECORDS else ()
+            elif other := self.reframe(data, self.at):
+                yield from self._given(data)
+                self.framing = other
+            elif not self._lose_place(data, size, last):
+                break
+        yield from self._given(data)
+        if last and self.lost_at is not None:
+            left = counted(self.base + size - self.lost_at, "byte")
+            self._report("file-cut-short", f"the last {left} could not be read")
+
+    def _given(self, data: Bytes) -> Iterator[Records]:
+        if self.waiting:
+            start, end = (np.concatenate(column) for column in zip(*self.found, strict=True))
+            yield Records(
+                data, start, end, np.arange(len(start)) + self.count + 1, self.base, self.framing
+            )
+        self.found, self.count, self.waiting = [], self.count + self.waiting, 0
+
+    def _lose_place(self, data: Bytes, size: int, last: bool) -> bool:
+        """False if the record at hand may only be waiting for the next chunk."""
+        framing, at = self.framing, self.at
+        claimed = int(framing.ends(data, np.array([at]))[0]) - at
+        unfinished = size - at < framing.smallest or size - at < claimed <= framing.largest
+        if unfinished and not last:
+            return False
+        self.cause = "the file ends inside the record" if unfinished else "a damaged record"
+        if claimed > framing.largest and not unfinished:
+            limit = f"the limit of {LARGEST_PACKET // 1024} KiB for a packet"
+            self.cause = f"a length of {claimed:,} bytes, over {limit},"
+        self.doubt = "" if framing.has_footer else "; the record before may be damaged too"
+        self.lost_at, self.at = self.base + at, at + 1
+        if self.doubt and self.found and self.found[-1][1][-1:].tolist() == [at]:
+            # A record that lost bytes has taken as many from the next, which begins inside it.
+            start, end = self.found[-1]
+            if inside := framing.search(data, int(start[-1]) + 1, at, size):
+                self.found[-1], self.waiting = (start[:-1], end[:-1]), self.waiting - 1
+                self.cause, self.doubt = "a record that lost bytes", ""
+                self.lost_at, self.at = self.base + int(start[-1]), inside
+        return True
+
+    def _resume(self, data: Bytes, size: int, last: bool) -> bool:
+        assert self.lost_at is not None
+        # Until the end of the file, keep room for two whole records to be judged.
+        stop = size if last else size - 2 * min(self.framing.largest, LARGEST_PACKET + 64)
+        resumed = self.framing.search(data, self.at, stop, size)
+        if resumed is None:
+            self.at = max(self.at, stop)
+            return False
+        skipped = counted(self.base + resumed - self.lost_at, "byte")
+        cut_short = self.cause.startswith("the file ends")
+        self.cause = "a damaged record" if cut_short else self.cause
+        self._report("bytes-skipped", f"skipped {skipped} to the next record{self.doubt}")
+        self.at, self.lost_at = resumed, None
+        return True
+
+    def _report(self, kind: str, outcome: str) -> None:
+        text = f"{self.cause} at file offset {self.lost_at}; {outcome}"
+        self.diagnoses.error(kind, text, self.count + self.waiting + 1)
 
 
 def read_records(
     source: Source,
-    framing: Callable[[], Framing] | Framing,
+    framing: Framing,
     diagnoses: Diagnoses,
     base: int = 0,
-    reframes: Callable[[Bytes, int], bool] = lambda data, at: False,
+    reframe: Reframe = lambda data, at: None,
 ) -> Iterator[Records]:
-    """The records of a file, a chunk at a time.
-
-    Where the framing fails, `reframes` may change it (pcapng's byte order) and return True.
-    """
-    held, count = b"", 0
-    lost_at: int | None = None  # where in the file the damage that we are in began
-    cause = ""
+    """The records of a file, a chunk at a time. `base` is the size of the header before them."""
+    cutter, held = _Cutter(framing, diagnoses, base, reframe), b""
     while True:
         piece = source.read()
-        data, size, at = padded(held, piece), len(held) + len(piece), 0
-        found: list[tuple[Ints, Ints]] = []
-        waiting, stride = 0, MOST_RECORDS
-        while at < size:
-            rule = framing if isinstance(framing, Framing) else framing()
-            if lost_at is not None:
-                # Until the end of the file, keep room for two whole records to be judged.
-                stop = size - 2 * min(rule.largest, LARGEST_PACKET + 64) if piece else size
-                resumed = rule.search(data, at, stop, size)
-                if resumed is None:
-                    at = max(at, stop)
-                    break
-                skipped = counted(base + resumed - lost_at, "byte")
-                text = f"{cause} at file offset {lost_at}; skipped {skipped} to the next record"
-                diagnoses.error("bytes-skipped", text, count + waiting + 1)
-                at, lost_at, stride = resumed, None, 64
-            start, end = rule.walk(data, at, size, stride)
-            if len(start):
-                found.append((start, end))
-                waiting += len(start)
-                at = int(end[-1])
-            full, stride = len(start) == stride, min(stride * 4, MOST_RECORDS)
-            if waiting >= MOST_RECORDS or (waiting and not full and rule is not framing):
-                yield _gathered(data, found, count, base)
-                found, count, waiting = [], count + waiting, 0
-            if full or at == size or reframes(data, at):
-                continue
-            claimed = int(rule.ends(data, np.array([at]))[0]) - at
-            unfinished = size - at < rule.smallest or size - at < claimed <= rule.largest
-            if unfinished and piece:
-                break
-            cause = _cause(claimed, unfinished, rule)
-            lost_at, at = base + at, at + 1
-        if waiting:
-            yield _gathered(data, found, count, base)
-            count += waiting
-        if not piece:
-            break
-        held, base = data[at:size].tobytes(), base + at
-    if lost_at is not None:
-        left = counted(base + size - lost_at, "byte")
-        text = f"{cause} at file offset {lost_at}; the last {left} could not be read"
-        diagnoses.error("file-cut-short", text, count + 1)
-
-
-def _cause(claimed: int, unfinished: bool, framing: Framing) -> str:
-    if unfinished:
-        return "the file ends inside the record"
-    if claimed > framing.largest:
-        limit = f"the limit of {LARGEST_PACKET // 1024} KiB for a packet"
-        return f"a length of {claimed:,} bytes, over {limit},"
-    return "a damaged record"
-
-
-def _gathered(data: Bytes, found: list[tuple[Ints, Ints]], count: int, base: int) -> Records:
-    start, end = (np.concatenate(column) for column in zip(*found, strict=True))
-    return Records(data, start, end, np.arange(len(start)) + count + 1, base)
+        data, size = padded(held, piece), len(held) + len(piece)
+        yield from cutter.cut(data, size, source.exhausted)
+        if source.exhausted:
+            return
+        held = data[cutter.at : size].tobytes()
+        cutter.base += cutter.at

@@ -57,24 +57,20 @@ def _interface(block: bytes, order: str) -> Interface:
     return Interface(link_type, min(rate, 1 << 63), max(-LAST_SECOND, min(offset, LAST_SECOND)))
 
 
+def _framing(order: str) -> Framing:
+    def is_sound(data: Bytes, start: Ints, end: Ints) -> Mask:
+        closing_length = numbers(data, end - 4, order + "u4")
+        sound: Mask = (closing_length == end - start) & (closing_length % 4 == 0)
+        return sound
+
+    return Framing(4, order + "I", 0, 12, is_sound, LARGEST_BLOCK, has_footer=True)
+
+
 class _Reader:
-    def __init__(self, order: str, diagnoses: Diagnoses) -> None:
-        self.order, self.diagnoses = order, diagnoses
+    def __init__(self, diagnoses: Diagnoses) -> None:
+        self.order, self.diagnoses = "<", diagnoses
         self.interfaces: list[Interface] = []
         self.frames = 0
-
-    def framing(self) -> Framing:
-        def is_sound(data: Bytes, start: Ints, end: Ints) -> Mask:
-            closing_length = numbers(data, end - 4, self.order + "u4")
-            mask: Mask = (closing_length == end - start) & (closing_length % 4 == 0)
-            return mask
-
-        return Framing(4, self.order + "I", 0, 12, is_sound, LARGEST_BLOCK)
-
-    def reframes(self, data: Bytes, at: int) -> bool:
-        order = _section_order(data[at : at + 12].tobytes()) or self.order
-        changed, self.order = order != self.order, order
-        return changed
 
     def blocks(self, data: Bytes, start: Ints, end: Ints) -> Iterator[Packets]:
         kind = numbers(data, start, self.order + "u4")
@@ -129,6 +125,13 @@ class _Reader:
 
 
 def read_pcapng(source: Source, diagnoses: Diagnoses) -> Iterator[Packets]:
-    reader = _Reader(_section_order(source.peek(12)) or "<", diagnoses)
-    for records in read_records(source, reader.framing, diagnoses, reframes=reader.reframes):
+    reader, order = _Reader(diagnoses), _section_order(source.peek(12)) or "<"
+
+    def reframe(data: Bytes, at: int) -> Framing | None:
+        nonlocal order
+        before, order = order, _section_order(data[at : at + 12].tobytes()) or order
+        return None if order == before else _framing(order)
+
+    for records in read_records(source, _framing(order), diagnoses, reframe=reframe):
+        reader.order = records.framing.length_layout[0]
         yield from reader.blocks(records.data, records.start, records.end)

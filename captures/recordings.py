@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from captures.arrays import Bytes, Floats, Ints, Mask, numbers, octets, padded
+from captures.arrays import PADDING, Bytes, Floats, Ints, Mask, numbers, octets, padded
 from captures.batch import NO_TIME, SECOND, Batch, Flow
 from captures.diagnoses import Diagnoses
 from captures.framing import Framing, Records, read_records
@@ -17,6 +17,7 @@ DAY = 86400
 RECORDED = Flow("recording")
 FINAL_FOOTER = 0xA5A5A5A5
 GPS_HEADER, RFF_HEADER = 2200, 128
+GPS_NEAR = 600 * 128  # ten minutes
 RFF_TIMES = (
     (rb"(?s).(\d\d/\d\d/\d\d \d\d:\d\d:\d\d)", "%m/%d/%y %H:%M:%S"),
     (rb"(\d\d/\d\d/\d\d \d\d:\d\d:\d\d)", "%d/%m/%y %H:%M:%S"),
@@ -33,8 +34,27 @@ def _three_bytes(data: Bytes, at: Ints) -> Ints:
     return numbers(data, at, ">u4") >> 8
 
 
-FINAL = Framing(0, ">H", 0, 12, lambda d, start, end: numbers(d, end - 4, ">u4") == FINAL_FOOTER)
-GPS = Framing(1, ">H", 10, 13, lambda d, start, end: _three_bytes(d, end - 4) <= (DAY + 1) * 128)
+def _is_gps_record(data: Bytes, start: Ints, end: Ints) -> Mask:
+    """Nothing marks a record, but it resembles a neighbour in time or in category."""
+    after = end + numbers(data, end + 1, ">u2") + 10
+    time, category = _three_bytes(data, end - 4), octets(data, start)
+    alike = (category == octets(data, end)) | (end + 3 > len(data) - PADDING) | (start < 4)
+    for neighbour in (np.maximum(start, 4), after):
+        apart = (_three_bytes(data, neighbour - 4) - time + GPS_NEAR) % (DAY * 128)
+        alike |= apart <= 2 * GPS_NEAR
+    sound: Mask = alike & (category > 0) & (time <= (DAY + 1) * 128)
+    return sound
+
+
+FINAL = Framing(
+    0,
+    ">H",
+    0,
+    12,
+    lambda d, start, end: numbers(d, end - 4, ">u4") == FINAL_FOOTER,
+    has_footer=True,
+)
+GPS = Framing(1, ">H", 10, 13, _is_gps_record)
 RPLY = Framing(0, "<I", 8, 11, lambda d, start, end: _holds_a_block(d, start + 8, end))
 RFF = Framing(4, "<H", 6, 9, lambda d, start, end: _holds_a_block(d, start + 6, end))
 

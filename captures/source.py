@@ -46,6 +46,10 @@ class Source:
         """Bytes taken from the file itself, to set against `size`."""
         return self._inner.consumed if self._inner else self._consumed
 
+    @property
+    def exhausted(self) -> bool:
+        return self.ended and not self._ahead
+
     def _fill(self, size: int, least: int) -> bytes:
         pieces, have = [], 0
         deadline = time.monotonic() + PIPE_PATIENCE

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
-from pyproj import Geod
 
 from atcap.analysis.aircraft import role_texts
 from atcap.analysis.records import (
@@ -19,6 +18,7 @@ from atcap.analysis.records import (
     times_of_day,
     track_numbers,
 )
+from atcap.earth import FLIGHT_LEVEL, NAUTICAL_MILE, WGS84
 from captures.arrays import Floats, Ints, groups, places
 from captures.diagnoses import InputError
 from dissectors.asterix.times import sources
@@ -27,9 +27,7 @@ from dissectors.table import Table
 if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap
 
-WGS84 = Geod(ellps="WGS84")
 EARTH_RADIUS = 6_371_000.0
-NAUTICAL_MILE, FLIGHT_LEVEL = 1852.0, 30.48
 METRES = {"m": 1.0, "NM": NAUTICAL_MILE, "FL": FLIGHT_LEVEL, "ft": FLIGHT_LEVEL / 100}
 DABS = 1 << 16  # stands for the SAC and SIC that DABS messages lack
 NOT_TARGETS = ("map", "strobe", "rtqc")  # values of dabs.type

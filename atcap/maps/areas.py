@@ -6,14 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from pyproj import Geod
 
+from atcap.earth import NAUTICAL_MILE, WGS84
 from captures.arrays import Floats, Mask
 from dissectors.coverage.fields import PER_DEGREE
 from dissectors.coverage.grid import FULL_CIRCLE, Mesh
-
-WGS84 = Geod(ellps="WGS84")
-NAUTICAL_MILE = 1852
 
 
 def near(lon: Floats, reference: float) -> Floats:

@@ -22,7 +22,7 @@ def _times(column: pl.Series) -> list[Piece]:
     distinct = np.unique(seconds)
     spelt = pl.Series(distinct * 1000).cast(pl.Datetime("ms")).dt.strftime("%Y-%m-%dT%H:%M:%S.")
     fraction = [Lookup(_THOUSAND, digits) for digits in np.divmod(micro, 1000)]
-    return [Lookup(spelt, np.searchsorted(distinct, seconds)), *fraction, "Z"]
+    return [Lookup(spelt, np.asarray(distinct.searchsorted(seconds))), *fraction, "Z"]
 
 
 def _context(table: Table, name: str) -> list[Piece]:

@@ -8,9 +8,9 @@ from functools import cached_property
 
 from pyproj import Transformer
 
-from atcap.simulator.flights import NAUTICAL_MILE, Flight, Position
+from atcap.earth import FOOT, NAUTICAL_MILE
+from atcap.simulator.flights import Flight, Position
 
-FOOT = 0.3048
 CHASES = 10
 RANGE_ERROR, AZIMUTH_ERROR = 15 / NAUTICAL_MILE, 0.03  # standard deviations, in NM and degrees
 

@@ -4,13 +4,10 @@ import math
 import random
 from dataclasses import dataclass, replace
 
-from pyproj import Geod
-
+from atcap.earth import NAUTICAL_MILE, WGS84
 from atcap.simulator.atmosphere import cruising_speed
 from atcap.simulator.plan import Plan
 
-WGS84 = Geod(ellps="WGS84")
-NAUTICAL_MILE = 1852.0
 HOUR = 3600
 TURN_RATE = 1.0  # degrees a second: a bank of about 22 degrees at an airliner's speed
 CLIMB_RATE = 1500  # feet a minute

@@ -39,7 +39,7 @@ def columns(
         if len(values):
             key = id(records), leaves[0].repeated
             together.setdefault(key, (records, []))[1].append(values.alias(name))
-    found = {}
+    found: dict[str, pl.Series] = {}
     for (_, repeated), (records, series) in together.items():
         frame = pl.DataFrame(series)
         if repeated and records is not None:

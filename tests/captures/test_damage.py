@@ -63,6 +63,22 @@ def test_a_byte_lost_anywhere_in_a_record(read, form):
         assert f"skipped {last - first - 1} bytes" in err
 
 
+def rply(blocks):
+    return b"".join(struct.pack("<II", len(each), 10) + each for each in blocks)
+
+
+def gps(blocks):
+    return b" " * 2200 + b"".join(each + bytes(6) + b"\x38\x40\0\0" for each in blocks)
+
+
+@pytest.mark.parametrize(("form", "after"), [(udp_pcap, 0), (rply, 0), (gps, 10)])
+def test_a_payload_that_lost_a_byte_does_not_borrow_from_the_next_record(read, form, after):
+    data, at = form(BLOCKS), len(form(BLOCKS[:21])) - after - 10
+    code, ranges, err = read(data[:at] + data[at + 1 :])
+    assert (code, ranges) == (1, without(21))
+    assert err.startswith("frame 21: ")
+
+
 def test_a_raw_file_that_begins_inside_a_block(read):
     code, ranges, err = read(b"".join(BLOCKS)[5:])
     assert (code, ranges) == (1, without(1))
