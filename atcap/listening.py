@@ -213,7 +213,7 @@ def listen(
 
     with shown_diagnoses() as diagnoses, on_stop(stop), ExitStack() as stack:
         listener = Listener(settings, diagnoses, None if filters else request.count)
-        outputs = [stack.enter_context(open_output(request))] if prints else []
+        outputs = [stack.enter_context(open_output(request, (), settings))] if prints else []
         feed = stack.enter_context(closing(_open(places, link, diagnoses)))
         writer = stack.enter_context(_recording(capture)) if capture else None
         if writer and filters:

@@ -152,6 +152,6 @@ def replay(plan: Plan, capture: str | None, stats: float | None) -> int:
         raise
     finally:
         if session and (ended_well or (session.totals.packets and not capture)):
-            lines = summary(session.totals, plan.pace.has_deadlines, bool(capture))
+            lines = summary(session.totals, plan.scheduled_pace.has_deadlines, bool(capture))
             print("\n".join(lines), file=sys.stderr)
     return int(diagnoses.has_errors or session.totals.undecodable > 0)

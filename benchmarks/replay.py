@@ -59,7 +59,7 @@ def veth_pair() -> Iterator[tuple[list[str], list[str]]]:
 
 
 def capture(folder: Path, packets: int) -> Path:
-    """Real radar payloads, evenly spaced and addressed to the receiver, so all tools can send it."""
+    """Real radar payloads, evenly spaced, addressed to the receiver so that any tool will do."""
     (chunk,) = Reader([recording("radar-034-048.pcap")], Settings(), Diagnoses())
     frames = [ethernet_frame(FLOW, payload) for payload in chunk.batch.payloads()]
     path, began = folder / f"replay-{packets}.pcap", int(chunk.batch.time[0]) // 10**9

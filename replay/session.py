@@ -58,6 +58,11 @@ class Plan:
     raw: bool = False
     link: LinkSettings | None = None
 
+    @property
+    def scheduled_pace(self) -> Pace:
+        """A link applies the line rate itself, to every frame that it sends."""
+        return replace(self.pace, line_rate=None) if self.link else self.pace
+
 
 @contextmanager
 def _punctual() -> Iterator[None]:
@@ -152,9 +157,7 @@ class Session:
 
     def run(self) -> None:
         """`totals` says what was sent, however this ends."""
-        plan = self.plan
-        # On a link, the line rate and the faults of the channel apply to every frame, not here.
-        pace = replace(plan.pace, line_rate=None) if plan.link else plan.pace
+        plan, pace = self.plan, self.plan.scheduled_pace
         with self._stack as stack:
             for number in range(len(self._router.places)):
                 self._outlet(number)
@@ -186,6 +189,7 @@ class Session:
             ready = (retimed(piece, utc + piece.moment) for piece in ready)
         elif plan.retime:
             ready = (retimed(piece, clock.utc() + piece.moment) for piece in ready)
+        # A link makes the faults of its channel itself.
         faults = (
             Faults(jitter=plan.faults.jitter, seed=plan.faults.seed) if plan.link else plan.faults
         )
