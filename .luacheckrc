@@ -3,6 +3,6 @@ std = "min"
 max_line_length = 100
 read_globals = {
     "base", "bit", "ByteArray", "DESEGMENT_ONE_MORE_SEGMENT", "DissectorTable", "expert", "Field",
-    "Int64", "Pref", "Proto", "ProtoExpert", "ProtoField", "TreeItem", "wtap_encaps",
+    "Int64", "Pref", "Proto", "ProtoExpert", "ProtoField", "TreeItem",
 }
 files["lua_export/runtime/loader.lua"] = { globals = { "modules" } }

@@ -15,7 +15,7 @@ from lua_export.tshark import Tree
 # tshark prints 15 digits.
 TOLERANCE = 1e-14
 # In a stream, the two may put a message down to packets this far apart.
-WINDOW = 1000
+WINDOW = 200
 
 
 @dataclass(frozen=True)
@@ -131,14 +131,19 @@ class Comparison:
     def add(self, frame: int, ours: list[Values], theirs: list[Values]) -> None:
         self.records += len(ours)
         self.fields += sum(map(len, ours))
-        self._ours += ours
-        for other in theirs:
-            equal = (mine for mine in self._ours if self._are_one(mine, other))
-            if (mine := next(equal, None)) is not None:
-                self._ours.remove(mine)
+        for mine in ours:
+            equal = (n for n, other in enumerate(self._theirs) if self._are_one(mine, other))
+            if (place := next(equal, None)) is None:
+                self._ours.append(mine)
             else:
+                del self._theirs[place]
+        for other in theirs:
+            equal = (n for n, mine in enumerate(self._ours) if self._are_one(mine, other))
+            if (place := next(equal, None)) is None:
                 self._theirs.append(other)
-        self._settle(frame - WINDOW if any(mine.in_stream for mine in self._ours) else frame)
+            else:
+                del self._ours[place]
+        self._settle(frame - WINDOW)
 
     def finish(self) -> None:
         self._settle(math.inf)

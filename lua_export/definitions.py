@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dissectors import protocols
 from dissectors.asterix import catalogue, editions, wrapping
 from dissectors.asterix.block import HEADER, AsterixBlock
-from dissectors.asterix.decoder import ANNOUNCING, MAY_OMIT_SOURCE
+from dissectors.asterix.decoder import MAY_OMIT_SOURCE
 from dissectors.asterix.record import Record
+from dissectors.asterix.senders import ANNOUNCING
 from dissectors.cidin import fcs, frames, ldf, line, links
 from dissectors.dabs import words
 from dissectors.dabs.dispatch import STEADY
@@ -22,7 +23,7 @@ from lua_export.nodes import Protocol, Shared, bit_places
 FORMAT_TITLES = {
     "asterix": "ASTERIX",
     "oradis": "ASTERIX behind ORADIS headers",
-    "cidin": "CIDIN datagrams",
+    "cidin": "CIDIN frames",
     "cidin-line": "CIDIN line",
     "dabs16": "DABS 16-bit words",
     "dabs": "DABS line",
@@ -131,7 +132,7 @@ def _asterix(categories: Mapping[int, object]) -> dict[str, object]:
 
 
 def _cidin(keys: Mapping[type[Layer], str]) -> dict[str, object]:
-    layouts, sita = sorted(ldf.LAYOUTS.items()), links.LINK_TYPES[links.SITA]
+    layouts = sorted(ldf.LAYOUTS.items())
     return {
         "header": frames.HEADER,
         "shortest": frames.SHORTEST,
@@ -148,13 +149,7 @@ def _cidin(keys: Mapping[type[Layer], str]) -> dict[str, object]:
         "flag_run": line.FLAG_RUN,
         "fill": line.FILL,
         "longest_on_line": line.LONGEST_ON_LINE,
-        "sita": {
-            "lapb": links.SITA_LAPB,
-            "size": sita.size,
-            "errors": {"at": 8 * links.SITA_ERRORS, "bits": 16},
-            "direction_mask": sita.direction_mask,
-            "sent": sita.sent[0],
-        },
+        "sita_lapb": links.SITA_LAPB,
     }
 
 
@@ -162,7 +157,7 @@ def _dabs_format(key: str, layer: type[Layer]) -> dict[str, object]:
     places = bit_places(layer.declared)
 
     def expected(fields: Iterable[LayerField]) -> list[dict[str, int]]:
-        return [places[field.name] | {"value": field.default} for field in fields]
+        return [places[field.name] | {"value": field.default or 0} for field in fields]
 
     constants = [field for field in layer.declared if isinstance(field, Constant)]
     return {

@@ -9,7 +9,7 @@ from dissectors.asterix.decoder import Asterix
 from dissectors.asterix.editions import Evidence
 from dissectors.asterix.wrapping import Wrapping
 from dissectors.decoding import Decoder, Reader
-from dissectors.formats import Settings
+from dissectors.formats import DecodeAs, Settings
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,11 @@ class Presets:
                 carried.setdefault(_service_port(flow), set()).add(preset.format)
         carried.setdefault(PORT, {"asterix"})
         ports: dict[str, list[range]] = {}
+        stated = [rule for rule in self.settings.decode_as if isinstance(rule, DecodeAs)]
         for port, formats in sorted(carried.items()):
-            if len(formats) == 1 and not any(port in r.ports for r in self.settings.decode_as):
+            if len(formats) == 1 and not any(port in rule.ports for rule in stated):
                 ports.setdefault(min(formats), []).append(range(port, port + 1))
-        for rule in self.settings.decode_as:
+        for rule in stated:
             ports.setdefault(rule.format, []).append(rule.ports)
         return ports
 

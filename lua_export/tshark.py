@@ -69,9 +69,17 @@ def trees(tshark: str, capture: str, options: Sequence[str]) -> Iterator[tuple[i
     from pyshark import FileCapture
     from pyshark.capture.capture import TSharkCrashException
 
+    class Capture(FileCapture):  # type: ignore[misc]
+        async def _cleanup_subprocess(self, process: Any) -> None:
+            # pyshark would kill a tshark that is just ending, and lose its exit code.
+            self._running_processes.discard(process)
+            if self._eof_reached:
+                await process.wait()
+            await super()._cleanup_subprocess(process)
+
     # pyshark's own loop needs calls that Python 3.14 has dropped.
     loop, complaints = asyncio.new_event_loop(), _Complaints()
-    packets = FileCapture(
+    packets = Capture(
         Path(capture).resolve(), keep_packets=False, tshark_path=tshark, use_json=True,
         eventloop=loop, custom_parameters=list(options),
     )  # fmt: skip

@@ -176,8 +176,9 @@ local function add_stream(packet)
             add_block(packet, block)
             at = block.stop
         elseif pinfo.can_desegment > 0 then
-            pinfo.desegment_offset = at
-            pinfo.desegment_len = block and block.stop - #data or DESEGMENT_ONE_MORE_SEGMENT
+            local lacking = block and block.stop - #data or DESEGMENT_ONE_MORE_SEGMENT
+            -- With Lua 5.4, these refuse even a whole number that came of a division.
+            pinfo.desegment_offset, pinfo.desegment_len = math.floor(at), math.floor(lacking)
             return
         else
             local text = "a block is cut off, and TCP reassembly is not allowed"
@@ -188,8 +189,8 @@ end
 
 local function learn_wrapping(packet)
     local flow = packet.flow
-    if not flow.wrapping and not packet.pinfo.visited and flow.learnt_at ~= packet.pinfo.number then
-        flow.learnt_at = packet.pinfo.number
+    if not flow.wrapping and not packet.pinfo.visited and not packet.has_voted then
+        packet.has_voted = true
         flow.wrapping = blocks.wrapping(flow, packet.data, packet.tvb:reported_len())
     end
     return flow.wrapping

@@ -127,7 +127,8 @@ local function walk(packing, line, at, edge, state)
         local unit = next_unit(packing, line, at)
         local padded = packing.serial and at < edge and edge - at < 8
             and words.is_padding(line:sub(at + 1, edge))
-        if padded and (unit == false or unit and not is_sound(unit)) then
+        local may_go_on = unit == nil and not (padded and unit_at(packing, line, edge).idle)
+        if padded and not may_go_on and not (unit and is_sound(unit)) then
             at, state = edge, "firm"
         elseif unit then
             found[#found + 1] = unit

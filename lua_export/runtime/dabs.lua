@@ -44,7 +44,7 @@ local function bad_words(unit, root)
         end
     end
     local text = "dabs: bad parity or padding in word " .. table.concat(unit.bad, " and ")
-    return text .. (names[1] and " (" .. table.concat(names, ", ") .. ")" or ""), text
+    return text .. (names[1] and " (" .. table.concat(names, ", ") .. ")" or "")
 end
 
 local function add_message(packet, unit, place)
@@ -102,13 +102,14 @@ local function deserves_a_look(packing, sample)
 end
 
 -- Counters and sampled signals have words that lie close together; a message's do not.
-local function is_spread(unit)
+local function is_telling(unit)
     local lowest, highest = math.huge, 0
     for at = 0, #unit.data - 1, DATA_BITS do
         local word = tonumber(unit.data:sub(at + 1, at + DATA_BITS), 2)
         lowest, highest = math.min(lowest, word), math.max(highest, word)
     end
-    return highest - lowest >= definitions.dabs.least_spread
+    local is_spread = highest - lowest >= definitions.dabs.least_spread
+    return is_spread and unit.format.telling and words.is_regular(unit)
 end
 
 local function recognises(packet, packing)
@@ -124,7 +125,7 @@ local function recognises(packet, packing)
         end
         if unit.idle then
             evidence = evidence + DATA_BITS
-        elseif unit.sound and words.is_typical(unit) and is_spread(unit) then
+        elseif unit.sound and is_telling(unit) then
             evidence = evidence + size - #unit.data + 2 -- checked bits, and those of the identifier
         end
     end

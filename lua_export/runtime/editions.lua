@@ -110,22 +110,36 @@ local function best_edition(evidence, names)
     return names[1]
 end
 
--- A sender's evidence starts afresh when it announces another edition.
+-- After the sample is full: the frame since which most blocks have misfit, once enough have.
+local function changed_at(evidence, block, frame)
+    local misfits = editions.read(block, evidence.edition).fault
+    evidence.doubt = math.max((evidence.doubt or 0) + (misfits and 1 or -1), 0)
+    evidence.doubted_from = evidence.doubt > 0 and (evidence.doubted_from or frame)
+    return evidence.doubt >= TELLING and not evidence.mostly_misfits and evidence.doubted_from
+end
+
+local function has_room(evidence)
+    return #evidence < rules.sample_blocks
+        and (evidence.size < rules.sample_bytes or #evidence < TELLING)
+end
+
+-- A sender's evidence starts afresh when it announces another edition, or stops fitting its own.
 local function learn(history, block, source, frame)
     local evidence = history[#history]
     local stated = announced[source] and announced[source][block.category]
-    if not evidence or (evidence.announced and evidence.announced ~= stated) then
-        evidence = { faults = {}, size = 0, frame = frame, category = block.category }
+    local is_new = not evidence or (evidence.announced and evidence.announced ~= stated)
+    local since = is_new and frame or not has_room(evidence) and changed_at(evidence, block, frame)
+    if since then
+        evidence = { faults = {}, size = 0, frame = since, category = block.category }
         history[#history + 1] = evidence
     end
-    local has_room = #evidence < rules.sample_blocks
-        and (evidence.size < rules.sample_bytes or #evidence < TELLING)
-    if has_room then
+    local grows = has_room(evidence)
+    if grows then
         local data = block.data:sub(block.body + 1, block.stop)
         evidence[#evidence + 1], evidence.newest = data, block
         evidence.size = evidence.size + #data
     end
-    if has_room or evidence.announced ~= stated then
+    if grows or evidence.announced ~= stated then
         evidence.announced = stated
         evidence.edition = best_edition(evidence, categories[block.category].candidates)
         evidence.mostly_misfits = faults(evidence, evidence.edition)[1] > #evidence / 2

@@ -8,6 +8,7 @@ local lines = {}
 
 local tcp_sequence = Field.new("tcp.seq")
 local SEQUENCE_NUMBERS = 2 ^ 32
+local LONGEST_PIECE = 2 ^ 16
 local SAMPLE_BYTES = 2048
 
 local BITS_OF, OCTET_OF = {}, {}
@@ -33,10 +34,15 @@ function lines.tab(data, name)
     return ByteArray.new(data, true):tvb(name)
 end
 
+-- After segments out of order, TCP may hand over more than one piece in a packet.
+local function key_of(packet)
+    return packet.pinfo.number * LONGEST_PIECE + #packet.data % LONGEST_PIECE
+end
+
 local function piece_of(packet)
     local sequences = packet.flow.transport == "tcp" and { tcp_sequence() } or {}
     return {
-        frame = packet.pinfo.number,
+        key = key_of(packet),
         data = packet.data,
         size = packet.tvb:reported_len(),
         sequence = sequences[1] and sequences[#sequences].value,
@@ -49,7 +55,7 @@ local function advance(line, piece, scan)
         carry = { lost = true }
     end
     local found
-    line.before[piece.frame] = carry
+    line.before[piece.key] = carry
     found, line.carry = scan(carry, lines.bits_of(piece.data))
     line.sequence = piece.sequence and (piece.sequence + piece.size) % SEQUENCE_NUMBERS
     line.lost = #piece.data < piece.size
@@ -59,17 +65,12 @@ end
 -- The beginning of a flow that is not yet recognised, as bits; nil once that has been judged.
 function lines.sample(packet)
     local flow = packet.flow
-    flow.early = flow.early or { size = 0 }
-    local early = flow.early
-    if early.frame ~= packet.pinfo.number then
-        if early.size >= SAMPLE_BYTES then
-            flow.early = { size = early.size }
-            return nil
-        end
-        early.frame, early.size = packet.pinfo.number, early.size + #packet.data
+    local early = flow.early or { size = 0 }
+    if early.size >= SAMPLE_BYTES and not packet.sample then
+        flow.early = { size = early.size }
+    elseif not packet.sample then
+        flow.early, early.size = early, early.size + #packet.data
         early[#early + 1] = piece_of(packet)
-    end
-    if not packet.sample then
         local parts = {}
         for index, piece in ipairs(early) do
             parts[index] = piece.data
@@ -81,24 +82,18 @@ end
 
 -- What `scan` finds in this packet.
 function lines.scan(packet, scan)
-    local flow, frame = packet.flow, packet.pinfo.number
-    if not flow.line then
+    local flow, key = packet.flow, key_of(packet)
+    if not flow.line then -- the packets before this one, which showed what the flow is
         flow.line = { carry = {}, before = {} }
-        for _, piece in ipairs(flow.early or {}) do
-            if piece.frame < frame then
-                advance(flow.line, piece, scan)
-            end
+        for index = 1, packet.sample and #flow.early - 1 or 0 do
+            advance(flow.line, flow.early[index], scan)
         end
         flow.early = nil
     end
     local line = flow.line
-    local found
-    if packet.pinfo.visited or line.before[frame] then
-        found = scan(line.before[frame] or {}, lines.bits_of(packet.data))
-    else
-        found = advance(line, piece_of(packet), scan)
-    end
-    if line.before[frame] and line.before[frame].lost then
+    local found = packet.pinfo.visited and scan(line.before[key] or {}, lines.bits_of(packet.data))
+        or advance(line, piece_of(packet), scan)
+    if line.before[key] and line.before[key].lost then
         packet.line:fault(packet.tree, "bytes_skipped", "the capture lost bytes before this packet")
     end
     return found

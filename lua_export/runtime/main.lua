@@ -26,6 +26,9 @@ local function open_packet(tvb, pinfo, flow)
 end
 
 local function dissect(format, packet, tree)
+    if packet.pinfo.in_error_pkt then -- what ICMP quotes was sent before, and may be cut short
+        return 0
+    end
     packet.tree = tree:add(format.proto, packet.tvb(0, #packet.data))
     packet.place, packet.line = display.place_in(packet.tvb), summary.line()
     format.dissect(packet)
@@ -48,10 +51,13 @@ end
 -- The protocol "atcap" itself takes a flow in whichever format it proves to be.
 local function dissect_recognised(tvb, pinfo, tree)
     local flow = flows.of(pinfo)
+    local is_open = not (flow.format or pinfo.visited or pinfo.in_error_pkt)
     if presets.exact_ports then
         flow.format = flow.preset and formats[flow.preset.format]
-    elseif not (flow.format or pinfo.visited) and flow.tries < definitions.most_tries then
-        flow.format = tvb:len() > 0 and recognise(open_packet(tvb, pinfo, flow))
+    elseif is_open and flow.tries < definitions.most_tries and tvb:len() > 0 then
+        local packet = open_packet(tvb, pinfo, flow)
+        flow.format = recognise(packet)
+        return flow.format and dissect(flow.format, packet, tree) or 0
     end
     return flow.format and dissect(flow.format, open_packet(tvb, pinfo, flow), tree) or 0
 end
