@@ -91,7 +91,10 @@ def make_plan(settings: Settings, options: Options) -> Plan:
     if options["files"].count("-") > 1:
         raise InputError("standard input can be read only once")
     endless = not options["loop"] and options["limit"] is None
-    if options["capture"] and endless and (options["duration"] is None or options["topspeed"]):
+    timeless = options["topspeed"] or options["max_gap"] == 0
+    if options["drop"] == 1 and not options["loop"]:
+        raise InputError("--loop 0 that drops every packet would never send one")
+    if options["capture"] and endless and (options["duration"] is None or timeless):
         raise InputError("a dry run of --loop 0 would never end; give --limit")
     start, end = (
         Bound.parse(options[name]) if options[name] else None for name in ("start", "end")

@@ -4,7 +4,7 @@ import queue
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
@@ -18,6 +18,7 @@ class Ahead(Generic[Item]):
     def __init__(self, items: Iterable[Item], depth: int = 2) -> None:
         self._queue: queue.Queue[tuple[bool, Any]] = queue.Queue(depth)
         self._closed = threading.Event()
+        self.while_waiting: Callable[[], None] = lambda: None
         # A thread that waits for a pipe cannot be stopped, so it must not keep us alive. It holds
         # on to standard input, which Python would otherwise try to close under it, and abort.
         self._thread = threading.Thread(target=self._fill, args=(items, sys.stdin), daemon=True)
@@ -48,6 +49,7 @@ class Ahead(Generic[Item]):
             try:
                 is_item, value = self._queue.get(timeout=TURN)
             except queue.Empty:
+                self.while_waiting()
                 continue
             if is_item:
                 yield value

@@ -165,7 +165,7 @@ class Playlist:
                 if not active[number].read():
                     del active[number]
 
-    def parcels(self, loops: int, diagnoses: Diagnoses) -> Iterator[Parcel]:
+    def parcels(self, loops: int, diagnoses: Diagnoses, must_take_time: bool) -> Iterator[Parcel]:
         """`loops` passes, or with 0 no end of them, each one usual gap after the one before."""
         kept: list[Parcel] | None = [] if loops != 1 else None
         first = last = size = 0
@@ -186,6 +186,8 @@ class Playlist:
             limit = f"{LOOP_MEMORY >> 20} MiB"
             raise InputError(f"a pipe cannot be looped past the limit of {limit}; give a file")
         period = last - first + (last - first) // max(self._packets - 1, 1)
+        if must_take_time and not (loops or period):
+            raise InputError("the input takes no time, so the loop would never end; give --limit")
         at_once = max(SMALL_LOOP // self._packets, 1) if kept else 1
         if kept and at_once > 1:
             copies = (_later(kept, period * n) for n in range(at_once))

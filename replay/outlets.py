@@ -24,6 +24,7 @@ Send = Callable[[int, int], int]
 Stop = Callable[[], None]  # raises if the replay's time is up
 TURN = 0.1  # seconds for which a wait goes unchecked
 CLOSING_PATIENCE = 2.0
+FULL_QUEUE_WAIT = 0.0002  # macOS reports a full queue instead of making us wait
 UNADDRESSED_IPV6 = "2001:db8::1"
 SIOCOUTQ = 0x5411
 
@@ -48,7 +49,7 @@ class Outlet:
     def load(self, batch: Batch, stop: Stop) -> Send:
         raise NotImplementedError
 
-    def finish(self) -> None:
+    def finish(self, stop: Stop) -> None:
         """Wait until all has arrived, where that can be known."""
 
     def close(self) -> None:
@@ -65,29 +66,33 @@ class UdpOutlet(Outlet):
         burst, opened = Burst(batch.data, batch.start, batch.end), self._socket
 
         def send(first: int, last: int) -> int:
+            failed_before = False
             while True:
                 try:
-                    # A burst hides an error that comes after its first datagram, so one goes alone.
+                    # A burst hides an error after its first datagram, so the very first goes alone.
                     return burst.send(opened, first, last if first else 1)
+                except (ConnectionRefusedError, ConnectionResetError):
+                    self._note_refusal()
                 except OSError as error:
-                    self._recover(error, int(batch.end[first] - batch.start[first]))
-                    stop()
+                    if error.errno in (errno.ENOBUFS, errno.EINTR):
+                        time.sleep(FULL_QUEUE_WAIT)
+                    elif failed_before:  # the first time, it may be news of an earlier datagram
+                        raise self._unsent(error, len(batch.payload(first))) from None
+                    failed_before = True
+                stop()
 
         return send
 
-    def _recover(self, error: OSError, size: int) -> None:
-        """Returns if the datagram should be tried again."""
-        if isinstance(error, ConnectionRefusedError | ConnectionResetError):
-            # This is news of an earlier datagram. A station may be started later.
-            if not self._warned:
-                self._warned = True
-                self._diagnoses.note("no-listener", f"{self._place}: nothing listens there yet")
-        elif error.errno == errno.ENOBUFS:  # macOS says so instead of making us wait
-            time.sleep(0.0002)
-        elif error.errno in (errno.EMSGSIZE, getattr(errno, "WSAEMSGSIZE", errno.EMSGSIZE)):
-            raise oversize(self._place, size)
-        elif error.errno != errno.EINTR:
-            raise Unsent("send-failed", str(sockets.explained(self._place, error)))
+    def _note_refusal(self) -> None:
+        """It is no failure: a station may be started later."""
+        if not self._warned:
+            self._warned = True
+            self._diagnoses.note("no-listener", f"{self._place}: nothing listens there yet")
+
+    def _unsent(self, error: OSError, size: int) -> Unsent:
+        if error.errno in (errno.EMSGSIZE, getattr(errno, "WSAEMSGSIZE", errno.EMSGSIZE)):
+            return oversize(self._place, size)
+        return Unsent("send-failed", str(sockets.explained(self._place, error)))
 
     def close(self) -> None:
         self._socket.close()
@@ -162,7 +167,7 @@ class TcpOutlet(Outlet):
 
         return send
 
-    def finish(self) -> None:
+    def finish(self, stop: Stop) -> None:
         # Closing with bytes unread resets the connection, and the receiver loses what is queued.
         if not (opened := self._socket):
             return
@@ -170,6 +175,7 @@ class TcpOutlet(Outlet):
         try:
             opened.shutdown(socket.SHUT_WR)
             while (queued := _queued(opened)) or (self._hears and queued is None):
+                stop()
                 self._wait(opened, to_write=False)
                 if failure := opened.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
                     raise OSError(failure, os.strerror(failure))

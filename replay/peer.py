@@ -171,14 +171,16 @@ class LinkOutlet(Outlet, Clock):
 
         return send
 
-    def finish(self) -> None:
+    def finish(self, stop: Stop) -> None:
         if not self._peer:
             return
         while self._link.unacknowledged:
+            stop()
             self._run(TURN)
         self._link.disconnect()
         with suppress(InputError):  # all is acknowledged, so a peer that has left costs nothing
             while self._link.state is not State.DOWN:
+                stop()
                 self._run(TURN)
         if self._link.failure:
             self._diagnoses.note("link-not-released", f"{self._place}: {self._link.failure}")

@@ -16,6 +16,7 @@ from replay.parcel import Parcel
 from replay.schedule import NEVER
 
 BINS_PER_OCTAVE = 16
+GRACE = 2 * SECOND
 LONG_SILENCE = 60 * SECOND
 
 
@@ -78,6 +79,16 @@ class Player:
     def stop_if_over(self) -> None:
         if self._clock.now() >= self._end:
             raise TimeIsUp
+
+    def finish(self, outlets: Iterable[Outlet]) -> None:
+        """Let what is under way arrive. A peer that is stuck gets a little past the duration."""
+        self._end += GRACE
+        for outlet in outlets:
+            try:
+                outlet.finish(self.stop_if_over)
+            except TimeIsUp:
+                text = "the duration ended before the peer had acknowledged all that was sent"
+                self._diagnoses.error("unacknowledged", text)
 
     def play(self, parcels: Iterable[Parcel]) -> None:
         for parcel in parcels:

@@ -162,7 +162,10 @@ class Session:
             for number in range(len(self._router.places)):
                 self._outlet(number)
             scheduled: Iterable[Parcel]
-            scheduled = map(Schedule(pace), self._playlist.parcels(plan.loops, self._diagnoses))
+            # In a dry run, only waiting brings the end of a duration nearer.
+            must_take_time = bool(self._writer) and pace.is_captured and plan.limit is None
+            looped = self._playlist.parcels(plan.loops, self._diagnoses, must_take_time)
+            scheduled = map(Schedule(pace), looped)
             if not plan.faults.drop:  # with nothing lost on the way, no more need be read
                 scheduled = _limited(scheduled, plan.limit)
             ahead = stack.enter_context(closing(Ahead(scheduled)))
@@ -176,9 +179,9 @@ class Session:
             if pace.has_deadlines and not self._writer:
                 ahead.settle(SETTLING)
             with _punctual():
-                self._play(chain([first], parcels), pace)
+                self._play(chain([first], parcels), pace, ahead)
 
-    def _play(self, parcels: Iterable[Parcel], pace: Pace) -> None:
+    def _play(self, parcels: Iterable[Parcel], pace: Pace, ahead: Ahead[Parcel]) -> None:
         plan, clock = self.plan, self._clock
         size = PACED_PIECE if pace.has_deadlines else UNPACED_PIECE
         ready: Iterable[Parcel]
@@ -199,7 +202,7 @@ class Session:
         player = Player(
             self._outlet, clock, self.totals, self._diagnoses, origin, duration, self._note_silence
         )
+        ahead.while_waiting = player.stop_if_over  # a pipe may fall silent
         with suppress(TimeIsUp):
             player.play(_limited(ready, plan.limit))
-        for outlet in self._outlets.values():
-            outlet.finish()
+        player.finish(self._outlets.values())

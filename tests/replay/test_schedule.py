@@ -154,3 +154,22 @@ def test_a_stall_makes_packets_late_and_leaves_later_deadlines_alone():
     assert left == [0, 3500, 3500, 3500, 4000, 5000]
     assert (totals.packets, totals.bytes, totals.lateness.worst) == (6, 72, 2500)
     assert totals.lateness.quantile(0.8) == pytest.approx(1500, rel=0.05)
+
+
+def test_files_are_merged_across_their_chunks(monkeypatch):
+    monkeypatch.setattr("captures.framing.MOST_RECORDS", 40)
+    ticks = {1: range(0, 600, 2), 2: range(101, 900, 6)}
+    files = [
+        timed_pcap(
+            [tick / 4 for tick in its], [block(plot(START_TOD + tick / 4, sic)) for tick in its]
+        )
+        for sic, its in ticks.items()
+    ]
+    expected = sorted((tick / 4, sic) for sic, its in ticks.items() for tick in its)
+    played = Played(*files, retime=True)
+    assert played.payloads == [block(plot(43200 + time, sic)) for time, sic in expected]
+
+
+def test_a_dry_loop_that_takes_no_time_is_refused():
+    with pytest.raises(InputError, match="takes no time"):
+        Played(timed_pcap([0]), loops=0, duration=1)

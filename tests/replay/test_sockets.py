@@ -214,3 +214,13 @@ def test_bad_requests_are_one_line_and_send_nothing(atcap, capture, arguments, c
 def test_numbers_out_of_range(atcap, capture, tmp_path, arguments):
     run = atcap("replay", capture, "-w", tmp_path / "out", *arguments.split())
     assert run.code == 2 and "is not a number from" in run.err
+
+
+def test_duration_ends_a_replay_to_a_receiver_that_never_reads(
+    atcap, tmp_path, server, monkeypatch
+):
+    monkeypatch.setattr("replay.player.GRACE", 0)
+    server.listen()
+    path = saved(tmp_path, block(*[plot()] * 5000))
+    run = atcap("replay", path, "--to", url_of(server), "-t", "-l", 0, "--duration", 1)
+    assert run.code == 1 and "before the peer had acknowledged" in run.err
