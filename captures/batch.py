@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import socket
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -17,6 +18,11 @@ LARGEST_PACKET = 256 * 1024
 # "file" is a plain run of bytes; "recording" holds payloads without addresses; "link" is a
 # link type that carries no IP.
 Transport = Literal["udp", "tcp", "file", "recording", "link"]
+
+
+def host_text(address: bytes) -> str:
+    """An IPv4 or IPv6 address as flows spell it."""
+    return socket.inet_ntop(socket.AF_INET if len(address) == 4 else socket.AF_INET6, address)
 
 
 def endpoint(host: str, port: int) -> str:

@@ -12,7 +12,7 @@ from captures.diagnoses import Diagnoses
 from captures.source import Source
 from captures.text import counted
 
-SEARCH_WINDOW = 1 << 14
+FIRST_WINDOW, WIDEST_WINDOW = 1 << 10, 1 << 16
 MOST_RECORDS = 1 << 16  # at once, so that tiny records take no more memory than others
 
 
@@ -27,6 +27,8 @@ class Framing:
     is_sound: Callable[[Bytes, Ints, Ints], Mask]  # takes the data, starts and ends
     # Lengths of skipped records such as pcapng's may pass the limit on packets.
     largest: int = LARGEST_PACKET + 16
+    # A stricter test for where to resume after damage, if `is_sound` is met too easily.
+    may_resume: Callable[[Bytes, Ints, Ints], Mask] | None = None
     has_footer: bool = False  # which proves that no byte was lost from it or inserted
 
     def ends(self, data: Bytes, start: Ints) -> Ints:
@@ -55,16 +57,26 @@ class Framing:
         return start[:good], end[:good]
 
     def search(self, data: Bytes, at: int, stop: int, size: int) -> int | None:
-        """The first place before `stop` where two sound records, or the last one, begin."""
-        for window in range(at, stop, SEARCH_WINDOW):
-            start = np.arange(window, min(window + SEARCH_WINDOW, stop))
+        """Where the next record begins that another, or the file's end, follows; before `stop`.
+
+        A chance length can point at the end of a real record far ahead, so of several the one
+        that ends first is taken.
+        """
+        found, ends_at, window = None, size + 1, FIRST_WINDOW
+        while at < min(stop, ends_at):
+            start = np.arange(at, min(at + window, stop))
+            at, window = at + window, min(window * 4, WIDEST_WINDOW)
             end = self.ends(data, start)
-            sound = self.sound(data, start, end, size)
+            sound = self.sound(data, start, end, size) & (end < ends_at)
             start, end = start[sound], end[sound]
-            found = start[(end == size) | self.sound(data, end, self.ends(data, end), size)]
-            if len(found):
-                return int(found[0])
-        return None
+            likely = (end == size) | self.sound(data, end, self.ends(data, end), size)
+            followed = places(
+                likely & self.may_resume(data, start, end) if self.may_resume else likely
+            )
+            if len(followed):
+                best = followed[end[followed] == end[followed].min()][0]
+                found, ends_at = int(start[best]), int(end[best])
+        return found
 
     def begins(self, head: bytes, records: int = 3) -> bool:
         """Whether a file starts with a few sound records, or consists of fewer."""
@@ -148,7 +160,8 @@ class _Cutter:
         if self.doubt and self.found and self.found[-1][1][-1:].tolist() == [at]:
             # A record that lost bytes has taken as many from the next, which begins inside it.
             start, end = self.found[-1]
-            if inside := framing.search(data, int(start[-1]) + 1, at, size):
+            inside = framing.search(data, int(start[-1]) + 1, min(at + WIDEST_WINDOW, size), size)
+            if inside and inside < at:
                 self.found[-1], self.waiting = (start[:-1], end[:-1]), self.waiting - 1
                 self.cause, self.doubt = "a record that lost bytes", ""
                 self.lost_at, self.at = self.base + int(start[-1]), inside

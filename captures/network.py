@@ -1,13 +1,12 @@
 """From captured packets to UDP and TCP payloads, all packets of a chunk at once."""
 
-import socket
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from captures.arrays import Ints, groups, numbers, octets, padded, places
-from captures.batch import NO_TIME, SECOND, Batch, Flow
+from captures.batch import NO_TIME, SECOND, Batch, Flow, host_text
 from captures.diagnoses import Diagnoses
 from captures.fragments import Fragments
 from captures.pcap import Packets
@@ -168,7 +167,8 @@ class _Headers:
         return [self.flow(row, both_ports) for row, both_ports in pairs], flow
 
     def flow(self, row: int, ports: int) -> Flow:
-        src, dst = hosts(self.address_bytes(row))
+        both = self.address_bytes(row)
+        src, dst = host_text(both[: len(both) // 2]), host_text(both[len(both) // 2 :])
         return Flow(
             "tcp" if self.kind[row] == TCP else "udp", src, ports >> 16, dst, ports & 0xFFFF
         )
@@ -204,13 +204,6 @@ class _Headers:
         link_types, flow = np.unique(self.packets.link_type[rows], return_inverse=True)
         flows = [Flow("link", link_type=int(link_type)) for link_type in link_types]
         return self.batch(rows, self.at[rows], self.limit[rows], flows, flow)
-
-
-def hosts(addresses: bytes) -> tuple[str, str]:
-    """The source and destination, as text, from their bytes in an IP header."""
-    size = len(addresses) // 2
-    family = socket.AF_INET if size == 4 else socket.AF_INET6
-    return socket.inet_ntop(family, addresses[:size]), socket.inet_ntop(family, addresses[size:])
 
 
 def payloads(chunks: Iterable[Packets], diagnoses: Diagnoses) -> Iterator[Batch]:

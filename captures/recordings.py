@@ -46,14 +46,22 @@ def _is_gps_record(data: Bytes, start: Ints, end: Ints) -> Mask:
     return sound
 
 
-FINAL = Framing(
-    0,
-    ">H",
-    0,
-    12,
-    lambda d, start, end: numbers(d, end - 4, ">u4") == FINAL_FOOTER,
-    has_footer=True,
-)
+def _has_final_footer(data: Bytes, start: Ints, end: Ints) -> Mask:
+    sound: Mask = numbers(data, end - 4, ">u4") == FINAL_FOOTER
+    return sound
+
+
+def _begins_final_record(data: Bytes, start: Ints, end: Ints) -> Mask:
+    """Small numbers abound, and point at footers by chance: ask for one before, or whole blocks."""
+    at = start + 8
+    for _ in range(8):
+        at = np.where(at < end - 4, at + np.maximum(numbers(data, at + 1, ">u2"), 3), at)
+    return ((start >= 4) & _has_final_footer(data, start, start)) | (
+        (at == end - 4) & (at > start + 8)
+    )
+
+
+FINAL = Framing(0, ">H", 0, 12, _has_final_footer, may_resume=_begins_final_record, has_footer=True)
 GPS = Framing(1, ">H", 10, 13, _is_gps_record)
 RPLY = Framing(0, "<I", 8, 11, lambda d, start, end: _holds_a_block(d, start + 8, end))
 RFF = Framing(4, "<H", 6, 9, lambda d, start, end: _holds_a_block(d, start + 6, end))

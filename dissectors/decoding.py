@@ -171,9 +171,9 @@ class Decoder:
         for decoder in self.formats.values():
             if decoder.recognises(flow, sample):
                 return decoder
-        return self.formats.get(
-            "asterix" if PORT in (flow.sport, flow.dport) else self.fallback or ""
-        )
+        # A client of a well-known service such as DNS may have drawn the port by chance.
+        on_port = PORT == flow.dport or (PORT == flow.sport and flow.dport >= 1024)
+        return self.formats.get("asterix" if on_port else self.fallback or "")
 
     def _cut(self, batch: Batch, last: bool) -> Batch:
         streams = np.array([flow.is_stream for flow in batch.flows], bool)[batch.flow]

@@ -6,6 +6,7 @@ field of a role that a record has.
 
 from collections.abc import Iterable
 
+from captures.diagnoses import InputError
 from dissectors.names import walk
 from dissectors.vocabulary import LayerField
 
@@ -33,6 +34,10 @@ def role_names(fields: Iterable[LayerField], prefix: str) -> dict[str, list[str]
     """For each role, the dotted names of the fields that have it, in declared order."""
     names: dict[str, list[str]] = {}
     for named in walk(fields, prefix):
+        if named.field.role and named.field.role not in ROLES:
+            raise InputError(
+                f"{named.name} has the role {named.field.role!r}, not one of {', '.join(ROLES)}"
+            )
         if named.field.role and not named.repeated:
             names.setdefault(named.field.role, []).append(named.name)
     return names

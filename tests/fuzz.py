@@ -10,7 +10,6 @@ import gzip
 import io
 import os
 import random
-import resource
 import shutil
 import signal
 import sys
@@ -112,6 +111,8 @@ def run_case(seed, number, folder):
 
 
 def main():
+    import resource  # not on Windows, where the tests import this module too
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--seed", type=int, default=1)

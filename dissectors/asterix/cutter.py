@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from captures.arrays import Bytes, Ints, groups, numbers, padded, places
+from captures.arrays import Bytes, Ints, Mask, groups, numbers, octets, padded, places
 from dissectors.asterix import catalogue
 from dissectors.asterix.block import HEADER
 from dissectors.asterix.columns import find_records
 
 CONFIRMING_BLOCKS = 3
+USUAL_LENGTH = 4096  # a chance length is mostly longer, and a real block seldom
 FIRST_WINDOW, WIDEST_WINDOW = 1 << 8, 1 << 15
 LARGEST_BLOCK = 0xFFFF
+FEW_BYTES = 4  # so near a block's end, a familiar header alone shows that the block lost bytes
 PATIENCE = 4096  # bytes of an unfamiliar block to wait for before doubting its length
 
 
@@ -87,7 +89,7 @@ class Cutter:
                 at = starts.pop() if doubtful and len(starts) > run else at
                 break
             # If bytes were lost, the next block begins inside the last one, which is then unsound.
-            inside = len(starts) > run and self._search(data, starts[-1] + 1, at, size, True)[0]
+            inside = len(starts) > run and self._begun_inside(text, data, starts[-1], at)
             if familiar and not inside and self._search(data, at + 1, size, size, True)[0] is None:
                 skips.append(Skip(self.position + at, size - at, False, unfinished=True))
                 at = size
@@ -102,6 +104,12 @@ class Cutter:
         self._held, self.position = text[at:], self.position + at
         start = np.array(starts, np.int64)
         return data, start, start + numbers(data, start + 1, ">u2"), skips
+
+    def _begun_inside(self, text: bytes, data: Bytes, start: int, end: int) -> int | None:
+        """Where another block begins within this one; that may be damaged too."""
+        good = self._search(data, start + 1, end, len(text), True)[0]
+        last_bytes = range(max(start + HEADER, end - FEW_BYTES), min(end, len(text) - HEADER))
+        return good or next((at for at in last_bytes if self._familiar(text, at)), None)
 
     def lose_place(self) -> None:
         """What comes next may begin anywhere in a block."""
@@ -165,8 +173,7 @@ class Cutter:
         self, data: Bytes, at: int, stop: int, size: int, last: bool
     ) -> tuple[int | None, int]:
         """The first good block that begins before `stop`, and the place to look from again."""
-        seen = np.array(self._longest) > 0
-        likely = self._known | seen
+        longest = np.array(self._longest)
         again, window = stop if last else max(at, stop - HEADER), FIRST_WINDOW
         while at < stop:
             start = at + places(self._known[data[at : min(at + window, stop)]])
@@ -175,19 +182,29 @@ class Cutter:
             keep = end > start + HEADER + 2
             if not last and len(unfinished := start[keep & (end + HEADER > size) & (end != size)]):
                 again = min(again, int(unfinished[0]))
-            keep &= end <= size
-            after = end
-            for step in range(CONFIRMING_BLOCKS):
-                length = numbers(data, after + 1, ">u2")
-                follows = likely[data.take(after, mode="clip")] & (length >= HEADER)
-                # A category that this stream has carried needs less to confirm it.
-                excused = (after + HEADER > size) | (seen[data[start]] & (step > 0))
-                familiar = np.array(self._longest)[data.take(after, mode="clip")] >= length
-                keep &= excused | (follows & ((after + length <= size) | familiar))
-                after = after + length
-            if len(good := _fitting(data, start[keep], end[keep])):
-                return int(good[0]), again
+            start, end = start[keep & (end <= size)], end[keep & (end <= size)]
+            certain, likely = self._confirmed(data, start, size, longest)
+            first = int(start[certain].min(initial=size))
+            likely &= start < first
+            if (first := int(_fitting(data, start[likely], end[likely]).min(initial=first))) < size:
+                return first, again
         return None, again
+
+    def _confirmed(self, data: Bytes, start: Ints, size: int, longest: Ints) -> tuple[Mask, Mask]:
+        """By the headers that follow: which starts need no more proof, and which are worth one."""
+        at, familiar, plausible, beyond = start, [], [], []
+        for _ in range(1 + CONFIRMING_BLOCKS):
+            category, length = octets(data, at), numbers(data, at + 1, ">u2")
+            beyond.append(at + HEADER > size)
+            familiar.append((length > HEADER) & (length <= longest[category]) & ~beyond[-1])
+            usual = (length < USUAL_LENGTH) | (category == data[start])
+            whole = (length >= HEADER) & (at + length <= size)
+            plausible.append(familiar[-1] | (self._known[category] & usual & whole))
+            at = at + length
+        certain: Mask = np.all(familiar, axis=0)
+        # What this stream has carried needs less to confirm it.
+        likely = (familiar[0] & plausible[1]) | np.all(np.logical_or(plausible, beyond), axis=0)
+        return certain, likely
 
 
 def _length(text: bytes, at: int) -> int:

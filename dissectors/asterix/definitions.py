@@ -155,10 +155,6 @@ def _convert() -> dict[str, str]:
     return {name: json.dumps(file) for name, file in files.items()}
 
 
-def revision() -> str:
-    return f"libasterix {_installed()[1]}"
-
-
 def cache_folder() -> Path:
     root = os.environ.get("ATCAP_CACHE") or platformdirs.user_cache_dir("atcap", appauthor=False)
     return Path(root) / f"libasterix-{_installed()[1]}-{CACHE_FORMAT}"

@@ -11,6 +11,7 @@ from captures.arrays import Bytes, Ints, Mask, octets, places, ranks
 NOWHERE = 1 << 40
 # One pass costs about as much as measuring this many more places in it.
 PASS_COST = 1500
+FIRST_PASSES = 4  # in which most spans of junk come to their end
 PLACES_AT_ONCE = 1 << 17
 
 
@@ -42,7 +43,11 @@ def follow(measure: Callable[[Ints], Ints], start: Ints, end: Ints) -> Chains:
         going = after < limit
         advanced = int((after - at)[going].sum())
         span, at = span[going], after[going]
-        if advanced < PASS_COST and (end[span] - at).sum() > 8 * advanced:
+        if (
+            len(found) > FIRST_PASSES
+            and advanced < PASS_COST
+            and (end[span] - at).sum() > 8 * advanced
+        ):
             # A few long spans would take thousands of passes.
             batches = np.cumsum(end[span] - at) // PLACES_AT_ONCE
             for rows in np.split(np.arange(len(span)), places(np.diff(batches)) + 1):

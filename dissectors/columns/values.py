@@ -101,22 +101,24 @@ def as_series(node: Node, shown: Callable[[str], str] = str) -> pl.Series:
     return pl.Series(as_numbers(node), nan_to_null=isinstance(node.field, Tabulated))
 
 
-def spread_frame(
-    values: pl.DataFrame, rows: Ints | None, size: int, blank: str | None = None
-) -> pl.DataFrame:
-    """The values at those rising rows of a frame of `size`; null, or `blank`, elsewhere."""
-    if rows is None or len(rows) == size:
-        return values
-    source = np.full(size, len(rows), np.uint32)
-    source[rows] = np.arange(len(rows), dtype=np.uint32)
-    filler = (
-        values.clear(1) if blank is None else pl.DataFrame(dict.fromkeys(values.columns, blank))
-    )
-    return values.vstack(filler).rechunk()[pl.Series(source)]
+def _sources(rows: Ints, size: int, elsewhere: int) -> pl.Series:
+    source = np.full(size, elsewhere, np.int32)
+    source[rows] = np.arange(len(rows), dtype=np.int32)
+    return pl.Series(source).cast(pl.UInt32, strict=False)
+
+
+def spread_frame(values: pl.DataFrame, rows: Ints | None, size: int) -> pl.DataFrame:
+    """The values at those rising rows of a frame of `size`; null elsewhere."""
+    return values if rows is None or len(rows) == size else values[_sources(rows, size, -1)]
 
 
 def spread(values: pl.Series, rows: Ints | None, size: int, blank: str | None = None) -> pl.Series:
-    return spread_frame(values.to_frame("values"), rows, size, blank).to_series()
+    """Likewise for one column, with `blank` elsewhere if it is given."""
+    if blank is None or rows is None or len(rows) == size:
+        return spread_frame(values.to_frame("values"), rows, size).to_series()
+    return pl.concat([values, pl.Series([blank])], rechunk=True).gather(
+        _sources(rows, size, len(rows))
+    )
 
 
 def gathered(values: pl.DataFrame, rows: Ints) -> tuple[pl.DataFrame, Ints]:

@@ -2,12 +2,11 @@
 
 import ipaddress
 import re
-import socket
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from captures.batch import endpoint
+from captures.batch import endpoint, host_text
 
 CODES_A_LABEL = 16
 
@@ -45,7 +44,7 @@ def parse_address(text: str) -> NetworkAddress:
         if max(octets) <= 0xFF and port <= 0xFFFF:
             return NetworkAddress("ipv4", ".".join(map(str, octets)), port)
     if (match := matched(r"\[([0-9a-f]{32})\]:(\d{1,5})")) and int(match[2]) <= 0xFFFF:
-        host = socket.inet_ntop(socket.AF_INET6, bytes.fromhex(match[1]))
+        host = host_text(bytes.fromhex(match[1]))
         return NetworkAddress("ipv6", host, int(match[2]))
     return NetworkAddress("unknown", text)
 

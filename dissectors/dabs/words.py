@@ -19,8 +19,3 @@ def word_count(first: Any) -> Any:
     The report assigns 00 and 11; the other two count as short.
     """
     return SHORT + (LONG - SHORT) * (first >> 9 & 3 == 3)
-
-
-def line_bit(data_bit: int) -> int:
-    """The report's number, from 1 and counting parity bits, for a data bit counted from 0."""
-    return data_bit + data_bit // DATA_BITS + 1

@@ -7,6 +7,7 @@ import struct
 import pytest
 from scapy.layers.inet import IP, UDP, fragment
 
+import atcap
 from captures.diagnoses import Diagnoses
 from captures.fragments import Fragments
 from tests.blocks import block, plot, plots
@@ -77,6 +78,21 @@ def test_a_payload_that_lost_a_byte_does_not_borrow_from_the_next_record(read, f
     code, ranges, err = read(data[:at] + data[at + 1 :])
     assert (code, ranges) == (1, without(21))
     assert err.startswith("frame 21: ")
+
+
+@pytest.mark.parametrize("name", ["radar-048-mode-s.ast", "tracker-062-063-065.ff"])
+def test_real_traffic_with_many_bytes_lost_gives_no_invented_records(recordings, name):
+    def records(data):
+        found = atcap.read(bytes(data), on_diagnosis=lambda diagnosis: None)
+        return [repr([record[key] for key in record if key.startswith("cat")]) for record in found]
+
+    data = bytearray((recordings / name).read_bytes()[:300_000])
+    sound = records(data)
+    for at in range(len(data) - 2000, 2000, -2999):
+        del data[at]
+    left = records(data)
+    assert set(left) <= set(sound)
+    assert len(left) > 0.85 * len(sound)
 
 
 def test_a_raw_file_that_begins_inside_a_block(read):

@@ -20,7 +20,7 @@ def test_other_traffic_is_counted_and_ignored(read):
             dpkt.dns.DNS(id=0x3000 + number, qd=[dpkt.dns.DNS.Q(name="a" * number + ".example")])
         )
 
-    frames = [udp_frame(query(n), 53, 1000 + n % 5) for n in range(1, 60)]
+    frames = [udp_frame(query(n), 53, 8598 + n % 5) for n in range(1, 60)]
     frames += [
         udp_frame(random.randbytes(random.randrange(200)), 7000, n // 4) for n in range(2000)
     ]
