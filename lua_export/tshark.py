@@ -99,6 +99,8 @@ def trees(tshark: str, capture: str, options: Sequence[str]) -> Iterator[tuple[i
         finally:
             loop.run_until_complete(packets.close_async())
     except TSharkCrashException:
-        raise InputError("tshark failed: " + " ".join(complaints.lines)) from None
+        said = " ".join(complaints.lines)
+        if "cut short" not in said:  # then it has given every whole packet, as atcap does
+            raise InputError(f"tshark failed: {said}") from None
     finally:
         loop.close()

@@ -1,6 +1,5 @@
 -- Registers the protocols, fields and expert items, and makes each protocol's nodes on first use.
 local definitions = require("definitions")
-local evaluate = require("evaluate")
 
 local protocols = {}
 
@@ -24,7 +23,7 @@ for _, protocol in ipairs(definitions.protocols) do
     end
     protocol.proto = Proto(protocol.name, protocol.title)
     protocol.proto.fields = fields
-    protocol.fields = fields
+    protocol.fields, protocol.roots = fields, {}
     if protocol.name ~= "atcap" then
         -- Only by a dissector can Wireshark be asked whether anything uses a protocol's fields.
         protocol.proto.dissector = function() return 0 end
@@ -59,11 +58,10 @@ atcap.experts = listed
 -- The node of that name: an edition, a message class or a piece of framing.
 local function node(protocol_name, name)
     local protocol = protocols[protocol_name]
-    if not protocol.roots then
-        protocol.roots = evaluate(protocol.nodes, {}, protocol.fields)
-        for _, root in pairs(protocol.roots) do
-            root.proto, root.handle = protocol.proto, protocol.proto.dissector
-        end
+    if not protocol.roots[name] then -- the nodes that only others need are let go
+        local root = protocol.nodes({}, protocol.fields)[name]
+        root.proto, root.handle = protocol.proto, protocol.proto.dissector
+        protocol.roots[name] = root
     end
     return protocol.roots[name]
 end

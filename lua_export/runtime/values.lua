@@ -1,7 +1,6 @@
 -- For each kind of element, a maker of its `decode(data, at, count)`, which gives the value of the
 -- `count` bits at `at` in `data`, or nil for no value.
 local bits = require("bits")
-local evaluate = require("evaluate")
 local tables = require("definitions").tables
 
 local take, POWER = bits.take, bits.POWER
@@ -39,7 +38,7 @@ end
 function values.tabulated(node)
     local known
     return function(data, at, count)
-        known = known or evaluate(tables[node.table])
+        known = known or tables[node.table]()
         return known[count > 0 and take(data, at, count) + 1 or 1] or nil
     end
 end

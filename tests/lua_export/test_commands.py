@@ -6,9 +6,11 @@ import sys
 import dpkt
 import pytest
 
+from captures.batch import Flow
+from captures.frames import ethernet_frame
 from lua_export import install, plugin
 from lua_export.literals import literal
-from tests.support import ATCAP, ROOT, SAMPLES, pcap, saved, tool, udp_frame, udp_pcap
+from tests.support import ATCAP, ROOT, SAMPLES, pcap, saved, tcp_frame, tool, udp_frame, udp_pcap
 
 PLOT = bytes.fromhex("30000a 90 0001 9600 4000")  # CAT048 at 150 NM, 90°
 RECORDED = ("radar-034-048", "radar-034-048-trailer", "tracker-062", "tracker-062-065",
@@ -58,6 +60,16 @@ def test_verify_finds_no_difference_in_real_traffic(atcap, wireshark, recordings
     run = atcap("lua", "verify", saved(tmp_path, pcap(frames)), "--tshark", wireshark.program)
     assert (run.code, run.out.endswith("records: 0 differences\n")) == (0, True), run.out
     assert int(run.out.split()[1].replace(",", "")) > 10_000
+
+
+def test_verify_with_ipv6_disorder_and_a_file_cut_short(atcap, wireshark, tmp_path):
+    stream = b"".join(PLOT[:6] + bytes([rho]) + PLOT[7:] for rho in range(30))
+    segments = [(0, 45), (70, 105), (45, 70), (105, 200)]
+    frames = [tcp_frame(stream[a:b], 1 + a) for a, b in segments]
+    frames += [ethernet_frame(Flow("udp", "2001:db8::1", 53, "ff05::1:3", 5000), PLOT)] * 2
+    path = saved(tmp_path, pcap(frames)[:-5])
+    run = atcap("lua", "verify", path, "--tshark", wireshark.program)
+    assert (run.code, run.out) == (0, "compared 84 fields of 21 records: 0 differences\n")
 
 
 @pytest.mark.parametrize(
