@@ -1,5 +1,6 @@
 """The `atcap` command: finds its subcommands, and turns every ending into an exit code."""
 
+import gc
 import importlib
 import io
 import os
@@ -74,4 +75,6 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    code = run(sys.argv[1:])
+    gc.freeze()  # spares a last collection, which takes longer than a small file does
+    sys.exit(code)

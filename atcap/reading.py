@@ -11,7 +11,10 @@ from dissectors.decoding import Chunk, Reader
 
 Result = TypeVar("Result")
 WORKERS = min(os.cpu_count() or 1, 2)  # each holds a chunk's output, so more would cost memory
-MOST_RECORDS = 45_000  # rendered at once; dense formats have many times that in a chunk
+# Rendered at once. Dense formats have many times as many records in a chunk.
+MOST_RECORDS = 45_000
+MOST_BYTES = 2 << 20
+MOST_BYTES_AS_JSON = 900_000  # a byte becomes about twenty
 
 
 def with_progress(reader: Reader, wanted: bool = True) -> Generator[Chunk, None, None]:
@@ -26,7 +29,15 @@ def with_progress(reader: Reader, wanted: bool = True) -> Generator[Chunk, None,
             yield chunk
 
 
-def in_parallel(work: Callable[[Chunk], Result], chunks: Iterable[Chunk]) -> Iterator[Result]:
+def _runs(chunk: Chunk, most_bytes: int) -> Iterator[Chunk]:
+    size = sum(int((table.end - table.start).sum()) for table in chunk.tables)
+    parts = max(size // most_bytes, len(chunk) // MOST_RECORDS) + 1
+    return chunk.split(len(chunk) // parts + 1)
+
+
+def in_parallel(
+    work: Callable[[Chunk], Result], chunks: Iterable[Chunk], most_bytes: int = MOST_BYTES
+) -> Iterator[Result]:
     """The work's results in order, for the records of all chunks, a limited number at a time.
 
     Threads serve, as NumPy and Polars release the interpreter while they run.
@@ -34,9 +45,9 @@ def in_parallel(work: Callable[[Chunk], Result], chunks: Iterable[Chunk]) -> Ite
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(WORKERS) as pool:
         try:
-            for chunk in (part for whole in chunks for part in whole.split(MOST_RECORDS)):
+            for chunk in (part for whole in chunks for part in _runs(whole, most_bytes)):
                 pending.append(pool.submit(work, chunk))
-                if len(pending) >= WORKERS:
+                if len(pending) > WORKERS:
                     yield pending.popleft().result()
         except Exception:  # what was read before a bad input is still given
             yield from (future.result() for future in pending)

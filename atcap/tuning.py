@@ -15,6 +15,8 @@ def tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage.
     gc.set_threshold(50_000)
+    # A thread that comes back from NumPy or Polars waits this long for the interpreter.
+    sys.setswitchinterval(0.0005)
     if sys.platform == "linux":
         # By default glibc hands each chunk's arrays back to the kernel, and faults them in again.
         with suppress(OSError, AttributeError):

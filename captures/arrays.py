@@ -20,7 +20,10 @@ def padded(*pieces: Any) -> Bytes:
 
 def octets(data: Bytes, at: Ints) -> Bytes:
     """The byte at each place; zero past the end."""
-    return data.take(at, mode="clip")
+    try:
+        return data[at]
+    except IndexError:
+        return data.take(at, mode="clip")
 
 
 def numbers(data: Bytes, at: Ints, layout: str) -> Ints:

@@ -56,9 +56,9 @@ def _begins_final_record(data: Bytes, start: Ints, end: Ints) -> Mask:
     at = start + 8
     for _ in range(8):
         at = np.where(at < end - 4, at + np.maximum(numbers(data, at + 1, ">u2"), 3), at)
-    return ((start >= 4) & _has_final_footer(data, start, start)) | (
-        (at == end - 4) & (at > start + 8)
-    )
+    after_a_footer = (start >= 4) & _has_final_footer(data, start, start)
+    likely: Mask = after_a_footer | ((at == end - 4) & (at > start + 8))
+    return likely
 
 
 FINAL = Framing(0, ">H", 0, 12, _has_final_footer, may_resume=_begins_final_record, has_footer=True)

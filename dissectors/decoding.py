@@ -172,7 +172,7 @@ class Decoder:
             if decoder.recognises(flow, sample):
                 return decoder
         # A client of a well-known service such as DNS may have drawn the port by chance.
-        on_port = PORT == flow.dport or (PORT == flow.sport and flow.dport >= 1024)
+        on_port = flow.dport == PORT or (flow.sport == PORT and flow.dport >= 1024)
         return self.formats.get("asterix" if on_port else self.fallback or "")
 
     def _cut(self, batch: Batch, last: bool) -> Batch:

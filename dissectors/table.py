@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from captures.batch import NO_TIME, Batch
 from dissectors.columns.frames import columns, records_of, with_empty_lists
 from dissectors.columns.nodes import Members, Node, Origin, Place, Values
 from dissectors.columns.values import as_numbers, as_series, is_leaf
+from dissectors.lazy import cached_property
 from dissectors.roles import role_names
 from dissectors.vocabulary import Group, Layer
 
@@ -208,6 +209,16 @@ class Table:
             elif is_leaf(node) and node.field.shown:
                 names[name] = None
         return names
+
+    def has_context(self, name: str) -> bool:
+        """False if no record has that CONTEXT column, as far as that can be told cheaply."""
+        if name in FROM_MAP:
+            return self.map is not None
+        if name == "clock" and self.clock is None:
+            return not np.isnan(self.batch.clock).all()
+        if name == "line":
+            return bool(self.batch.line.max(initial=-1) >= 0)
+        return getattr(self, name, True) is not None
 
     def context(self, name: str, shown: Callable[[str], str] = str) -> pl.Series:
         """One of the CONTEXT columns."""

@@ -75,9 +75,7 @@ def test_nothing_went_and_all_is_recorded():
 
 def test_every_help_has_an_example():
     for path, command in commands():
-        assert f"  {path}" in command.get_help(click.Context(command)).partition("Example")[2], (
-            path
-        )
+        assert f"  {path}" in command.get_help(click.Context(command)).partition("Example")[2], path
 
 
 if __name__ == "__main__":

@@ -15,7 +15,9 @@ def table_frame(
 ) -> pl.DataFrame:
     """The frame numbers, and those of the named columns (or of all) that any record has."""
     wanted = dict.fromkeys(["frame", *(names or CONTEXT)])
-    columns = [table.context(name, shown) for name in wanted if name in CONTEXT]
+    columns = [
+        table.context(name, shown) for name in wanted if name in CONTEXT and table.has_context(name)
+    ]
     columns += table.columns(shown, [n for n in wanted if n not in CONTEXT] if names else None)
     return pl.DataFrame([c for c in columns if c.null_count() < len(c)])
 

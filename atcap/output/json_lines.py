@@ -7,20 +7,22 @@ import numpy as np
 import polars as pl
 
 from atcap.output.lines import TIME_LAYOUT, in_capture_order
-from dissectors.columns.json_text import Lookup, Piece, pieces, whole
+from dissectors.columns.json_text import Lookup, Piece, joined, pieces, whole
 from dissectors.decoding import Chunk
 from dissectors.table import CONTEXT, Table
 
-_THOUSAND = pl.Series([f"{number:03}" for number in range(1000)])
+_THOUSAND = pl.lit(pl.Series([f"{number:03}" for number in range(1000)]))
 
 
 def _times(column: pl.Series) -> list[Piece]:
     """Calendars are slow, so each second is spelt once."""
     if column.has_nulls():
-        return [column.dt.strftime(TIME_LAYOUT)]
+        return [pl.lit(column).dt.strftime(TIME_LAYOUT)]
     seconds, micro = np.divmod(column.to_physical().to_numpy() // 1000, 1_000_000)
     distinct = np.unique(seconds)
-    spelt = pl.Series(distinct * 1000).cast(pl.Datetime("ms")).dt.strftime("%Y-%m-%dT%H:%M:%S.")
+    spelt = (
+        pl.lit(pl.Series(distinct * 1000)).cast(pl.Datetime("ms")).dt.strftime("%Y-%m-%dT%H:%M:%S.")
+    )
     fraction = [Lookup(_THOUSAND, digits) for digits in np.divmod(micro, 1000)]
     return [Lookup(spelt, np.asarray(distinct.searchsorted(seconds))), *fraction, "Z"]
 
@@ -33,20 +35,20 @@ def _context(table: Table, name: str) -> list[Piece]:
     if name in ("src", "dst"):
         ends = (flow.source if name == "src" else flow.destination for flow in table.batch.flows)
         members = pl.Series([f',"{name}":"{end}"' if end else "" for end in ends])
-        return [Lookup(members, table.batch.flow[table.payload])]
+        return [Lookup(pl.lit(members), table.batch.flow[table.payload])]
     column = table.context(name, lambda text: json.dumps(text)[1:-1])
     if column.null_count() == len(column):
         return []
     quote = "" if column.dtype.is_numeric() else '"'
-    texts = _times(column) if column.dtype.is_temporal() else [column.cast(pl.String)]
+    texts = _times(column) if column.dtype.is_temporal() else [pl.lit(column).cast(pl.String)]
     member: list[Piece] = [f',"{name}":{quote}', *texts, quote]
-    return [whole(member, len(table)).fill_null("")] if column.has_nulls() else member
+    return [joined(member, len(table)).fill_null("")] if column.has_nulls() else member
 
 
 def _lines(table: Table, fields: Sequence[str]) -> pl.Series:
-    parts: list[Piece] = ['{"frame":', table.context("frame").cast(pl.String)]
+    parts: list[Piece] = ['{"frame":', pl.lit(table.context("frame")).cast(pl.String)]
     for name in CONTEXT:
-        if name != "frame" and (name in fields or not fields):
+        if name != "frame" and (name in fields or not fields) and table.has_context(name):
             parts += _context(table, name)
     for protocol, root in table.roots.items():
         paths = [tuple(name.split("."))[1:] for name in fields if name.split(".")[0] == protocol]

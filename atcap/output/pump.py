@@ -10,7 +10,7 @@ from atcap.output.request import Request, Watching
 from atcap.output.separated import csv_output, fields_output
 from atcap.output.summary import summary_lines
 from atcap.output.tree import tree_output
-from atcap.reading import in_parallel
+from atcap.reading import MOST_BYTES, MOST_BYTES_AS_JSON, in_parallel
 from captures.diagnoses import InputError
 from captures.files import PathName, whole_file
 from dissectors.decoding import Chunk
@@ -80,7 +80,8 @@ def pump(
     if live or request.count is not None:
         results = map(render, request.selected(chunks))
     else:
-        results = in_parallel(lambda chunk: render(filtered(chunk)), chunks)
+        most_bytes = MOST_BYTES_AS_JSON if request.kind == "json" else MOST_BYTES
+        results = in_parallel(lambda chunk: render(filtered(chunk)), chunks, most_bytes)
     for rendered in results:
         for output, its in zip(outputs, rendered, strict=True):
             output.write(its)

@@ -7,6 +7,7 @@ The numbers below are field numbers of parquet.thrift.
 """
 
 import io
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -21,7 +22,7 @@ SMALLEST_ROW_GROUP = 1 << 14
 MAGIC = b"PAR1"
 PLAIN, RLE = 0, 3
 
-SCHEMA, ROWS, ROW_GROUPS = 2, 3, 4  # FileMetaData
+ROWS, ROW_GROUPS = 3, 4  # FileMetaData
 COLUMNS, GROUP_SIZE, GROUP_ROWS = 1, 2, 3  # RowGroup
 FILE_OFFSET, METADATA = 2, 3  # ColumnChunk
 TYPE, ENCODINGS, PATH, CODEC, VALUES, UNPACKED, PACKED = range(1, 8)  # ColumnMetaData
@@ -53,15 +54,21 @@ class Encoded:
     footer: Struct
 
 
+def _nulls(schema: Mapping[str, pl.DataType], rows: int) -> pl.DataFrame:
+    return pl.select(
+        pl.repeat(None, rows, dtype=dtype).alias(name) for name, dtype in schema.items()
+    )
+
+
 def _encoded(frame: pl.DataFrame, schema: pl.Schema) -> Encoded:
     columns = [
         c if c.dtype == schema[c.name] else c.cast(schema[c.name])
         for c in frame
         if c.name in schema
     ]
-    first, dtype = next(iter(schema.items()))
-    nothing = [pl.Series(first, dtype=dtype).clear(len(frame))]
-    return Encoded(*_by_polars(pl.DataFrame(columns or nothing).rechunk()))
+    return Encoded(
+        *_by_polars(pl.DataFrame(columns).rechunk() if columns else _nulls(schema, len(frame)))
+    )
 
 
 def prepared(frame: pl.DataFrame, schema: pl.Schema) -> Encoded | pl.DataFrame:
@@ -87,7 +94,7 @@ class ParquetFile:
         self._waiting: list[pl.DataFrame] = []
         self._groups: list[bytes] = []
         self.rows = 0
-        self._footer = _by_polars(pl.DataFrame(schema=schema).clear(1))[1]
+        self._footer = _by_polars(_nulls(schema, 1))[1]
         plain = {ENCODINGS: (LIST, (I32, [PLAIN, RLE])), CODEC: (I32, 0)}
         # For each column: whether it is a list, and how its metadata begins when it is null.
         self._nulls = {

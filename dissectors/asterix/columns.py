@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from dissectors.asterix.record import RandomFieldSequence, Record
 from dissectors.columns.chains import NOWHERE, Chains, follow
 from dissectors.columns.nodes import Node, Origin, Place, locate, resolve
 from dissectors.columns.sparse import Expanded, Items, Parts
+from dissectors.lazy import cached_property
 from dissectors.table import Table
 from dissectors.vocabulary import LayerField
 from dissectors.vocabulary.sparse import Slots, Surplus

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +25,7 @@ from dissectors.cidin.frames import (
 from dissectors.cidin.ldf import LAYOUTS, RELAY, RELAY_HEADER, DataRelayMode, LinkDataField
 from dissectors.columns.nodes import Node, Place, Values
 from dissectors.columns.values import as_numbers
+from dissectors.lazy import cached_property
 from dissectors.table import Table, locate_layer
 from dissectors.vocabulary import Layer
 from dissectors.vocabulary.field import Found, is_automatic

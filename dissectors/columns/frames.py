@@ -7,7 +7,7 @@ import polars as pl
 
 from captures.arrays import Ints
 from dissectors.columns.nodes import Node
-from dissectors.columns.values import as_series, gathered, spread_frame
+from dissectors.columns.values import as_series, gathered, spread_terms
 
 
 def records_of(node: Node) -> Ints:
@@ -32,20 +32,24 @@ def columns(
     named: Mapping[str, Sequence[Node]], size: int, shown: Callable[[str], str]
 ) -> dict[str, pl.Series]:
     """A column of `size` records for the leaves under each name."""
-    # The fields of one item lie in the same records, and Polars moves them faster together.
+    # The fields of one item lie in the same records.
     together: dict[tuple[int, bool], tuple[Ints | None, list[pl.Series]]] = {}
     for name, leaves in named.items():
         values, records = _values(leaves, shown)
         if len(values):
             key = id(records), leaves[0].repeated
             together.setdefault(key, (records, []))[1].append(values.alias(name))
-    found: dict[str, pl.Series] = {}
+    # One query for all, since each call into Polars waits for its threads.
+    terms = []
     for (_, repeated), (records, series) in together.items():
-        frame = pl.DataFrame(series)
-        if repeated and records is not None:
-            frame, records = gathered(frame, records)
-        found |= {column.name: column for column in spread_frame(frame, records, size)}
-    return found
+        values_of = [pl.lit(column) for column in series]
+        if repeated and records is not None and (records[1:] != records[:-1]).all():
+            values_of = [term.reshape((-1, 1)).arr.to_list() for term in values_of]
+        elif repeated and records is not None:
+            lists, records = gathered(pl.DataFrame(series), records)
+            values_of = [pl.lit(column) for column in lists]
+        terms += spread_terms(values_of, records, size)
+    return pl.select(terms).to_dict()
 
 
 def with_empty_lists(lists: pl.Series | None, holder: Node, size: int) -> pl.Series | None:

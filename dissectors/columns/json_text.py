@@ -15,8 +15,8 @@ import polars as pl
 
 from captures.arrays import Ints
 from dissectors.columns.nodes import Node, Values
-from dissectors.columns.values import as_series, gathered, is_leaf, spelt_once, spread
-from dissectors.vocabulary import Element, Integer, Text
+from dissectors.columns.values import as_series, gathered, is_leaf, spelt_once, spread_terms
+from dissectors.vocabulary import Element, Integer, Tabulated, Text
 
 # Flags that lie side by side are looked up together, in a table of up to 2 ** this entries.
 RUN_BITS = 10
@@ -26,29 +26,17 @@ RUN_BITS = 10
 class Lookup:
     """The text `texts[keys[n]]` for each instance."""
 
-    texts: pl.Series
+    texts: pl.Expr
     keys: Ints
 
-    def expanded(self) -> pl.Series:
-        return self.texts.gather(self.keys.astype(np.uint32))
 
-
-Piece = str | pl.Series | Lookup
+Piece = str | pl.Expr | Lookup
 Selection = list[tuple[str, ...]] | None  # paths to keep; None keeps all
-
-
-def _concatenated(
-    parts: Sequence[str | pl.Series], separator: str = "", skip_nulls: bool = False
-) -> pl.Series:
-    columns = {str(n): part for n, part in enumerate(parts) if not isinstance(part, str)}
-    terms = [pl.lit(p) if isinstance(p, str) else pl.col(str(n)) for n, p in enumerate(parts)]
-    joined = pl.concat_str(terms, separator=separator, ignore_nulls=skip_nulls)
-    return pl.DataFrame(columns).select(joined).to_series()
 
 
 def _compacted(parts: Sequence[Piece]) -> list[Piece]:
     merged: list[Piece] = []
-    for part in parts:
+    for part in filter(lambda part: not isinstance(part, str) or part, parts):
         last = merged[-1] if merged else None
         if isinstance(last, str) and isinstance(part, str):
             merged[-1] = last + part
@@ -61,12 +49,27 @@ def _compacted(parts: Sequence[Piece]) -> list[Piece]:
     return merged
 
 
-def whole(parts: Sequence[Piece], size: int) -> pl.Series:
+def _term(piece: Piece) -> pl.Expr:
+    if isinstance(piece, Lookup):
+        return piece.texts.gather(pl.Series(piece.keys.astype(np.uint32)))
+    return pl.lit(piece) if isinstance(piece, str) else piece
+
+
+def joined(parts: Sequence[Piece], size: int) -> pl.Expr:
     """The pieces joined, for `size` instances; null where any is."""
-    merged = [p.expanded() if isinstance(p, Lookup) else p for p in _compacted(parts)]
+    merged = _compacted(parts)
     if len(merged) > 1:
-        return _concatenated(merged)
-    return pl.repeat(merged[0], size, eager=True) if isinstance(merged[0], str) else merged[0]
+        return pl.concat_str(map(_term, merged))
+    return pl.repeat(merged[0], size) if isinstance(merged[0], str) else _term(merged[0])
+
+
+def whole(parts: Sequence[Piece], size: int) -> pl.Series:
+    return pl.select(joined(parts, size)).to_series()
+
+
+def _placed(parts: Sequence[Piece], node: Node, size: int) -> pl.Expr:
+    """The text of a node's instances among `size` of its parent's; null for the others."""
+    return spread_terms([joined(parts, len(node))], node.rows, size)[0]
 
 
 def _is_small(node: Node) -> bool:
@@ -87,7 +90,8 @@ def _run(nodes: Sequence[Values]) -> Lookup:
     key = nodes[0].raw
     for node in nodes[1:]:
         key = key << node.field.bits | node.raw
-    return Lookup(_run_table(tuple(n.name for n in nodes), tuple(n.field for n in nodes)), key)
+    table = _run_table(tuple(n.name for n in nodes), tuple(n.field for n in nodes))
+    return Lookup(pl.lit(table), key)
 
 
 def _runs(nodes: Sequence[Node]) -> list[list[Node]]:
@@ -116,9 +120,8 @@ def _leaf(node: Node) -> list[Piece]:
     quote = "" if is_text or getattr(node.field, "kind", None) is not str else '"'
     shown = json.dumps if is_text else str
     if distinct := spelt_once(node, shown):
-        return [quote, Lookup(*distinct), quote]
-    values = as_series(node, shown).cast(pl.String)
-    return [quote, values, quote] if quote else [values]
+        return [quote, Lookup(pl.lit(distinct[0]), distinct[1]), quote]
+    return [quote, pl.lit(as_series(node, shown)).cast(pl.String), quote]
 
 
 def _list(node: Node, only: Selection) -> list[Piece]:
@@ -126,11 +129,12 @@ def _list(node: Node, only: Selection) -> list[Piece]:
         return ["[]"]
     (entry,) = node.children
     assert entry.rows is not None
-    texts = whole(pieces(entry, only), len(entry))
-    lists, rows = gathered(texts.to_frame(), entry.rows)
-    if len(rows) < len(entry):
-        texts = lists.to_series().list.join(",", ignore_nulls=False)
-    return ["[", spread(texts, rows, len(node), ""), "]"]
+    texts, rows = joined(pieces(entry, only), len(entry)), entry.rows
+    texts = texts.fill_null("null")
+    if (rows[1:] == rows[:-1]).any():
+        lists, rows = gathered(pl.select(texts), rows)
+        texts = pl.lit(lists.to_series()).list.join(",")
+    return ["[", spread_terms([texts], rows, len(node))[0].fill_null(""), "]"]
 
 
 def pieces(node: Node, only: Selection = None) -> list[Piece]:
@@ -146,15 +150,15 @@ def pieces(node: Node, only: Selection = None) -> list[Piece]:
             member: list[Piece] = [_run([child for child in run if isinstance(child, Values)])]
         else:
             member = [f'"{first.name}":', *pieces(first, _below(only, first.name))]
-        nullable = any(isinstance(piece, pl.Series) and piece.has_nulls() for piece in member)
+        nullable = isinstance(first.field, Tabulated)
         members.append((first, member, nullable or len(first) < len(node)))
     if members and members[0][2]:  # which member comes first, without a comma, varies
-        texts = [spread(whole(m, len(child)), child.rows, len(node)) for child, m, _ in members]
-        return ["{", _concatenated(texts, ",", skip_nulls=True), "}"]
+        texts = [_placed(member, child, len(node)) for child, member, _ in members]
+        return ["{", pl.concat_str(texts, separator=",", ignore_nulls=True), "}"]
     parts: list[Piece] = ["{"]
     for place, (child, member, optional) in enumerate(members):
         member = [",", *member] if place else member
         if optional:
-            member = [spread(whole(member, len(child)).fill_null(""), child.rows, len(node), "")]
+            member = [_placed(member, child, len(node)).fill_null("")]
         parts += member
     return [*parts, "}"]

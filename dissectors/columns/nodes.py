@@ -10,12 +10,13 @@ from __future__ import annotations
 import weakref
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, singledispatch
+from functools import singledispatch
 
 import numpy as np
 
 from captures.arrays import Bytes, Ints, Mask, numbers, octets, places, ranks
 from dissectors.columns.chains import NOWHERE, fx_run_end
+from dissectors.lazy import cached_property
 from dissectors.vocabulary import (
     Choice,
     Constant,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from dissectors.columns.nodes import (
     locate,
     resolve,
 )
+from dissectors.lazy import cached_property
 from dissectors.vocabulary import Compound, Expansion, Extended, LayerField
 from dissectors.vocabulary.layer import fixed_bits
 from dissectors.vocabulary.sparse import Slots

@@ -101,31 +101,24 @@ def as_series(node: Node, shown: Callable[[str], str] = str) -> pl.Series:
     return pl.Series(as_numbers(node), nan_to_null=isinstance(node.field, Tabulated))
 
 
-def _sources(rows: Ints, size: int, elsewhere: int) -> pl.Series:
-    source = np.full(size, elsewhere, np.int32)
+def spread_terms(terms: list[pl.Expr], rows: Ints | None, size: int) -> list[pl.Expr]:
+    """Each term's values at those rising rows of a column of `size`; null elsewhere."""
+    if rows is None or len(rows) == size:
+        return terms
+    source = np.full(size, -1, np.int32)
     source[rows] = np.arange(len(rows), dtype=np.int32)
-    return pl.Series(source).cast(pl.UInt32, strict=False)
+    index = pl.lit(pl.Series(source)).cast(pl.UInt32, strict=False)
+    return [term.gather(index) for term in terms]
 
 
-def spread_frame(values: pl.DataFrame, rows: Ints | None, size: int) -> pl.DataFrame:
-    """The values at those rising rows of a frame of `size`; null elsewhere."""
-    return values if rows is None or len(rows) == size else values[_sources(rows, size, -1)]
-
-
-def spread(values: pl.Series, rows: Ints | None, size: int, blank: str | None = None) -> pl.Series:
-    """Likewise for one column, with `blank` elsewhere if it is given."""
-    if blank is None or rows is None or len(rows) == size:
-        return spread_frame(values.to_frame("values"), rows, size).to_series()
-    return pl.concat([values, pl.Series([blank])], rechunk=True).gather(
-        _sources(rows, size, len(rows))
-    )
+def spread(values: pl.Series, rows: Ints | None, size: int) -> pl.Series:
+    if rows is None or len(rows) == size:
+        return values
+    return pl.select(spread_terms([pl.lit(values)], rows, size)).to_series()
 
 
 def gathered(values: pl.DataFrame, rows: Ints) -> tuple[pl.DataFrame, Ints]:
     """A list of the values of each row that has any, and those rows. `rows` must rise."""
-    firsts = np.ones(len(rows), bool)
-    firsts[1:] = rows[1:] != rows[:-1]
-    if firsts.all():
-        return pl.DataFrame([column.reshape((-1, 1)).arr.to_list() for column in values]), rows
     keyed = values.hstack([pl.Series(" row", rows).set_sorted()])
-    return keyed.group_by(" row", maintain_order=True).agg(pl.all()).drop(" row"), rows[firsts]
+    lists = keyed.group_by(" row", maintain_order=True).agg(pl.all())
+    return lists.drop(" row"), lists[" row"].to_numpy()
