@@ -260,3 +260,10 @@ def test_a_pipe():
         check=True,
     )
     assert list(map(float, run.stdout.split())) == RANGES
+
+
+def test_a_final_file_of_one_record_that_uses_the_last_frn(atcap, tmp_path):
+    # FRN 1 and 28; the expansion holds only an extended range of 300 NM.
+    record = b"\x81\x01\x01\x02\1\2" + b"\x05\x08" + (300 * 256).to_bytes(3)
+    run = atcap("read", saved(tmp_path, final([block(48, record)])), "-T", "json")
+    assert (run.code, values(run.records, "cat048.re.err")) == (0, [300])

@@ -56,7 +56,9 @@ def test_no_packet_leaves_early_and_times_are_the_present(atcap, capture):
         before = time.time()
         atcap("replay", capture, "--to", url_of(opened), "--retime", "-L", 3, "--pps", 5)
         after = time.time()
-        ages = [(after - tod_of(payload)) % DAY for payload in received(opened, 3)]
+        # A time is rounded to 1/128 s, so an age can be just under zero.
+        ages = [(after - tod_of(each) + 1) % DAY - 1 for each in received(opened, 3)]
+    assert ages[2] > -1 / 128
     assert ages[0] < after - before + 0.01
     assert ages[0] - ages[2] == pytest.approx(0.4, abs=0.02)
 
