@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint benchmark fuzz samples
 
 demo: .venv/.installed
-	$(BIN)/atcap read captures/samples/cluster.pcap -c 12
+	$(BIN)/atcap read captures/samples/cluster.pcap --map captures/samples/map -Y cat017.i220 -c 12
 	$(BIN)/atcap stats captures/samples/cluster.pcap --map captures/samples/map
 	$(BIN)/atcap check captures/samples/cluster.pcap --map captures/samples/map
 	mkdir -p build

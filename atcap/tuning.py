@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import logging
 import os
 import sys
 from contextlib import suppress
@@ -17,6 +18,8 @@ def tune_process() -> None:
     gc.set_threshold(50_000)
     # A thread that comes back from NumPy or Polars waits this long for the interpreter.
     sys.setswitchinterval(0.0005)
+    # With a read-only home, Matplotlib explains at length that it uses a temporary folder.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     if sys.platform == "linux":
         # By default glibc hands each chunk's arrays back to the kernel, and faults them in again.
         with suppress(OSError, AttributeError):

@@ -22,6 +22,7 @@ RADAR_RECORDS = 162 * REPEATS
 MOST_MEGABYTES = 500
 THEIR_FIELDS = ["asterix.048_140_VALUE", "asterix.048_040_RHO", "asterix.048_040_THETA"]
 OUR_FIELDS = ["cat048.i140", "cat048.i040.rho", "cat048.i040.theta"]
+OUR_FILTER = "cat048.i040.rho > 100"
 # The package reads no captures, so dpkt hands it the payloads.
 ASTERIX_DECODER = """
 import asterix, dpkt, json, sys
@@ -90,7 +91,7 @@ def run(folder: Path) -> None:
     parquet = to_parquet(capture)
     three = [*_tshark(capture), *_fields(THEIR_FIELDS)]
     _faster("tshark's three fields / all fields to Parquet", parquet, measure(three, 1), 10)
-    ours = measure([*ATCAP, "read", capture, "-Y", "cat048.i040.rho > 100", *_fields(OUR_FIELDS)])
+    ours = measure([*ATCAP, "read", capture, "-Y", OUR_FILTER, *_fields(OUR_FIELDS)])
     theirs = measure([*three, "-Y", "asterix.048_040_RHO > 100"], 1)
     _faster("tshark / atcap, a filter with three fields", ours, theirs, 15)
     ours = measure([*ATCAP, "read", capture, "-T", "json"])

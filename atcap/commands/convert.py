@@ -38,9 +38,10 @@ def command(
     force: bool,
     settings: Settings,
 ) -> int:
-    """Convert files and folders to a Parquet data set, partitioned by category and date.
+    """Convert files and folders to a Parquet data set.
 
-    A second run converts only what is missing or has changed.
+    It is partitioned by category and date. A second run converts only what is missing
+    or has changed.
     """
     from atcap.archive import workers
     from atcap.archive.dataset import DataSet

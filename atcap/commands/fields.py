@@ -46,7 +46,10 @@ def _type_name(dtype: Any) -> str:
 @click.option("-T", "--output-format", "kind", type=click.Choice(["text", "json"]), default="text")
 @load_option
 def command(pattern: str, kind: str, load: tuple[str, ...]) -> None:
-    """List the fields whose name or title holds PATTERN, or whose name it matches with * and ?."""
+    """List the fields, with their units and meanings.
+
+    PATTERN is part of a name or title, or a name with * and ? in it.
+    """
     from atcap.settings import load_definitions
     from captures.diagnoses import InputError
     from captures.text import printable
