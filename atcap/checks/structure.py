@@ -110,6 +110,8 @@ class Recorded(Diagnoses):
     def add(
         self, diagnosis: Diagnosis, count: int = 1, quietly: bool = False, whole: bool = False
     ) -> None:
+        if diagnosis.kind == "edition-doubtful":
+            return  # the rules on ranges report the same values, each by its field
         super().add(diagnosis, count, quietly, whole)
         rule, frame = rule_of(diagnosis), diagnosis.frame
         text = f"byte {diagnosis.byte}: " * (diagnosis.byte is not None) + diagnosis.text

@@ -52,6 +52,7 @@ class Senders:
         self.editions = Editions()
         self.unfitting: Counter[Sender] = Counter()  # blocks of senders that fit no edition
         self._said: set[tuple[int, int, str]] = set()
+        self._doubted: set[tuple[int, int, str]] = set()
 
     def take_announcements(self, table: RecordTable) -> None:
         parts = [table.column(f"{table.protocol}.i550.{name}") for name in ("cat", "main", "sub")]
@@ -103,6 +104,12 @@ class Senders:
             self.unfitting[sender] += blocks
             return
         key = sender.category, sender.source, evidence.edition
+        misfits, _, outside = evidence.faults.get(evidence.edition, (0, 0, 0))
+        if 2 * outside > len(evidence.blocks) - misfits and key not in self._doubted:
+            self._doubted.add(key)
+            text = f"{sender}: under edition {evidence.edition}, most blocks that fit have"
+            text += " impossible values, so the edition may be wrong and all values with it"
+            self._diagnoses.note("edition-doubtful", text)
         if key not in self._said and evidence.edition != catalogue.editions(sender.category)[0]:
             self._said.add(key)
             announced = evidence.edition == evidence.announced

@@ -141,6 +141,13 @@ def test_accidental_fits_are_not_shown_when_no_edition_fits(read):
     assert len(read(capture, "--edition", "48=1.32").records) == 10
 
 
+def test_a_fit_with_impossible_values_is_doubted(read):
+    run = read(udp_pcap([block(48, plot(seconds=130000))] * 2))
+    assert (run.code, len(run.records), len(run.err.splitlines())) == (0, 2, 1)
+    assert "the edition may be wrong" in run.err
+    assert read(udp_pcap([*plots(2), block(48, plot(seconds=130000))])).err == ""
+
+
 def test_octets_beyond_the_edition_are_kept(read):
     # I048/170 has two parts; four are sent. I048/210 follows.
     run = read(udp_pcap([block(48, b"\x81\x03\x80\1\2\x01\x01\x55\xaa\x80\0\0\0")] * 3))
