@@ -3,6 +3,7 @@
 import os
 import subprocess
 from pathlib import Path
+from statistics import median
 
 from benchmarks.harness import ATCAP, measure, radar_capture, recording, report
 from lua_export.tshark import environment, find_tshark
@@ -13,7 +14,9 @@ VERIFIED = ("radar-034-048", "radar-034-048-trailer", "tracker-062", "tracker-06
 
 
 def _ratio(what: str, ours: list[object], peer: list[object], most: float, runs: int) -> None:
-    plugin, alone = measure(ours, runs).seconds, measure(peer, runs).seconds
+    # By turns, so that a slow spell of the machine falls on both.
+    pairs = [(measure(ours, 1).seconds, measure(peer, 1).seconds) for _ in range(runs)]
+    plugin, alone = (median(times) for times in zip(*pairs, strict=True))
     figure = f"{plugin:.2f} s against {alone:.2f} s: {plugin / alone:.2f}x"
     report(what, figure, f"at most {most}x", plugin / alone <= most)
 
@@ -33,7 +36,7 @@ def run(folder: Path) -> None:
         _ratio("tshark's start-up, with the plugin and without", start + plugin, start, 1.5, 9)
         ours = [*trees, *plugin, "-d", f"udp.port=={RADAR_PORTS},atcap_asterix"]
         built_in = [*trees, "-d", f"udp.port=={RADAR_PORTS},asterix"]
-        _ratio("Full trees, plugin and built-in dissector", ours, built_in, 6, 3)
+        _ratio("Full trees, plugin and built-in dissector", ours, built_in, 6, 9)
     for name in VERIFIED:
         command = [*ATCAP, "lua", "verify", recording(f"{name}.pcap")]
         done = subprocess.run(command, capture_output=True, text=True, check=False)

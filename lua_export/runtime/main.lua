@@ -11,6 +11,11 @@ local summary = require("summary")
 
 local atcap = protocols.atcap
 
+-- Each tree item leaves garbage with a finalizer; collecting it sooner saves time and memory.
+-- A Lua without these settings only runs slower.
+pcall(collectgarbage, "setpause", 125)
+pcall(collectgarbage, "setstepmul", 1000)
+
 -- By name: {column, idle, dissect(packet), recognises(packet)}.
 local formats = {}
 for _, family in ipairs({ "asterix", "cidin", "dabs" }) do
