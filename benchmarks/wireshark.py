@@ -9,13 +9,14 @@ from benchmarks.harness import ATCAP, measure, radar_capture, recording, report
 from lua_export.tshark import environment, find_tshark
 
 RADAR_PORTS = "21000-23000"
+RUNS = 9
 VERIFIED = ("radar-034-048", "radar-034-048-trailer", "tracker-062", "tracker-062-065",
             "oradis-001-002")  # fmt: skip
 
 
-def _ratio(what: str, ours: list[object], peer: list[object], most: float, runs: int) -> None:
+def _ratio(what: str, ours: list[object], peer: list[object], most: float) -> None:
     # By turns, so that a slow spell of the machine falls on both.
-    pairs = [(measure(ours, 1).seconds, measure(peer, 1).seconds) for _ in range(runs)]
+    pairs = [(measure(ours, 1).seconds, measure(peer, 1).seconds) for _ in range(RUNS)]
     plugin, alone = (median(times) for times in zip(*pairs, strict=True))
     figure = f"{plugin:.2f} s against {alone:.2f} s: {plugin / alone:.2f}x"
     report(what, figure, f"at most {most}x", plugin / alone <= most)
@@ -33,10 +34,10 @@ def run(folder: Path) -> None:
     with environment({"HOME": os.fspath(folder), "WIRESHARK_CONFIG_DIR": os.fspath(folder)}):
         # This fails if the plugin is not loaded, as for root in newer versions.
         subprocess.run([*start, *plugin, "-Y", "cat048"], check=True, capture_output=True)
-        _ratio("tshark's start-up, with the plugin and without", start + plugin, start, 1.5, 9)
+        _ratio("tshark's start-up, with the plugin and without", start + plugin, start, 1.5)
         ours = [*trees, *plugin, "-d", f"udp.port=={RADAR_PORTS},atcap_asterix"]
         built_in = [*trees, "-d", f"udp.port=={RADAR_PORTS},asterix"]
-        _ratio("Full trees, plugin and built-in dissector", ours, built_in, 6, 9)
+        _ratio("Full trees, plugin and built-in dissector", ours, built_in, 6)
     for name in VERIFIED:
         command = [*ATCAP, "lua", "verify", recording(f"{name}.pcap")]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
