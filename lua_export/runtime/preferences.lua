@@ -23,7 +23,8 @@ for number = 0, 255 do
     if category then
         local choices, default = { { "automatic", "Automatic", 0 } }, 0
         for index, edition in ipairs(category.editions) do
-            choices[index + 1] = { edition, edition, index }
+            -- Wireshark 4.6 aborts on a "+" in a value's name. `-o` takes its description too.
+            choices[index + 1] = { (edition:gsub("[^%w.]", "-")), edition, index }
             default = edition == presets.editions[number] and index or default
         end
         prefs[category.protocol .. "_edition"] = Pref.enum(
