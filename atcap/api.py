@@ -18,7 +18,8 @@ from atcap.settings import make_settings
 from captures.diagnoses import Diagnoses, Diagnosis
 from captures.files import PathName
 from captures.source import Input
-from dissectors.decoding import Chunk, Reader
+from dissectors.decoding.chunk import Chunk
+from dissectors.decoding.reader import Reader
 
 if TYPE_CHECKING:
     from dissectors.coverage.findings import Finding

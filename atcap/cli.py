@@ -12,8 +12,8 @@ from typing import NoReturn
 import click
 
 from atcap import __version__, commands
-from atcap.terminal import say
-from atcap.tuning import tune_process
+from atcap.console.terminal import say
+from atcap.console.tuning import tune_process
 from captures.diagnoses import InputError
 
 FAILED, INTERRUPTED = 2, 130

@@ -13,14 +13,77 @@ from scapy.packet import bind_bottom_up, bind_top_down
 
 from dissectors import vocabulary
 from dissectors.asterix import catalogue
-from dissectors.asterix.block import PORT, AsterixBlock, use_edition
-from dissectors.asterix.record import RandomFieldSequence, Record
-from dissectors.cidin import layers as _cidin
-from dissectors.cidin.layers import *  # noqa: F403
+from dissectors.asterix.layers.block import PORT, AsterixBlock, use_edition
+from dissectors.asterix.layers.record import RandomFieldSequence, Record
+from dissectors.cidin.layers.frames import (
+    CidinDISC,
+    CidinDM,
+    CidinFrame,
+    CidinFRMR,
+    CidinI,
+    CidinREJ,
+    CidinRNR,
+    CidinRR,
+    CidinSABM,
+    CidinUA,
+    CidinUndecoded,
+    reverse_ldf_bits,
+)
+from dissectors.cidin.layers.ldf import DataRelayMode, LinkDataField, UndecodedLinkData
+from dissectors.cidin.layers.to_atc import (
+    AtcrbsIdCode,
+    ControllerAlert,
+    DataLinkCapability,
+    DeliveryNotice,
+    DuplicateAtarsNotice,
+    DuplicateAtarsUplink,
+    DuplicateAtarsUplinkBytes,
+    ElmDownlink,
+    RejectionNotice,
+    SensorStatus,
+    TacticalDownlink,
+    TestResponse,
+    TrackAlert,
+    UtilityMessage,
+)
+from dissectors.cidin.layers.to_sensor import (
+    AltimeterCorrection,
+    AtcFailureRecovery,
+    AtcrbsControlState,
+    AtcrbsIdRequest,
+    CancellationRequest,
+    CapabilityRequest,
+    DabsControlState,
+    DownlinkRequest,
+    ElmUplink,
+    SensorFailureRecovery,
+    TacticalUplink,
+    TestMessage,
+)
+from dissectors.cidin.line import Aborted, decode_line, encode_line
+from dissectors.cidin.links import decode_link, encode_link
 from dissectors.coverage import layers as _coverage
 from dissectors.coverage.layers import *  # noqa: F403
-from dissectors.dabs import layers as _dabs
-from dissectors.dabs.layers import *  # noqa: F403
+from dissectors.dabs.carriers import Dabs12, Dabs16, DabsLine
+from dissectors.dabs.layers.message import DabsMessage
+from dissectors.dabs.layers.reports import (
+    DabsAtcrbsCdSubstitution,
+    DabsAtcrbsMtdSubstitution,
+    DabsAtcrbsNoAltitude,
+    DabsAtcrbsRdasSubstitution,
+    DabsAtcrbsReport,
+    DabsCdSubstitution,
+    DabsMap,
+    DabsMtdSearch,
+    DabsMtdSubstitution,
+    DabsRdasSearch,
+    DabsRdasSubstitution,
+    DabsReport,
+    DabsRtqc,
+    DabsSearch,
+    DabsStatus,
+    DabsStrobe,
+)
 from dissectors.vocabulary import *  # noqa: F403 - all of it is public
 
 for _transport in (UDP, TCP):
@@ -29,16 +92,16 @@ for _transport in (UDP, TCP):
     # With UDP's default source port, a built packet would come back as DNS.
     bind_top_down(_transport, AsterixBlock, sport=PORT, dport=PORT)
 
+_FAMILIES = ("dissectors.asterix.", "dissectors.cidin.", "dissectors.dabs.")
 _DECLARED = [
-    "AsterixBlock",
-    "RandomFieldSequence",
     "RawVal",
-    "Record",
-    "use_edition",
     *vocabulary.__all__,
-    *_cidin.__all__,
     *_coverage.__all__,
-    *_dabs.__all__,
+    *(
+        name
+        for name, imported in globals().items()
+        if getattr(imported, "__module__", "").startswith(_FAMILIES)
+    ),
 ]
 
 

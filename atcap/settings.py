@@ -16,8 +16,8 @@ from captures.containers import CONTAINERS
 from captures.diagnoses import InputError
 from captures.files import PathName
 from dissectors.asterix import catalogue
-from dissectors.decoding import FORMATS
-from dissectors.formats import DecodeAs, Settings
+from dissectors.decoding.decoder import FORMATS
+from dissectors.decoding.settings import DecodeAs, Settings
 
 if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap

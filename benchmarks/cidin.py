@@ -11,9 +11,11 @@ from captures.batch import Flow
 from captures.diagnoses import Diagnoses
 from captures.writers import Payload, capture_writer
 from dissectors.cidin.family import FAMILY
-from dissectors.cidin.layers import CidinI, CidinRR, DataRelayMode, encode_line, encode_link
-from dissectors.cidin.ldf import LAYOUTS, SENSOR
-from dissectors.formats import Settings
+from dissectors.cidin.layers.frames import CidinI, CidinRR
+from dissectors.cidin.layers.ldf import LAYOUTS, SENSOR, DataRelayMode
+from dissectors.cidin.line import encode_line
+from dissectors.cidin.links import encode_link
+from dissectors.decoding.settings import Settings
 
 SIZE = 16 << 20  # several chunks, so that memory has settled
 SHARE = 0.1  # of the ASTERIX records per second

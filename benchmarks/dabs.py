@@ -9,9 +9,9 @@ import polars as pl
 from benchmarks.harness import ATCAP, Measured, measure, radar_capture, repeated, report
 from captures.batch import Flow
 from captures.writers import Payload, capture_writer
-from dissectors.dabs.layers import MESSAGES
+from dissectors.dabs.layers.reports import MESSAGES
 from dissectors.dabs.packings import PACKINGS, pack_messages
-from dissectors.dabs.recognition import recognises
+from dissectors.dabs.recognise import recognises
 from dissectors.vocabulary import Spare
 
 DISTINCT = 4096  # messages

@@ -22,8 +22,8 @@ from captures.diagnoses import Diagnoses
 from captures.feeds import Receiver
 from captures.frames import ethernet_frame, mac_for
 from captures.sockets import SO_RCVBUFFORCE
-from dissectors.decoding import Reader
-from dissectors.formats import Settings
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
 
 FLOW = Flow("udp", "198.18.0.1", 40000, "198.18.0.2", 8600)
 URL = f"udp://{FLOW.destination}"

@@ -7,19 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from atcap.console.tuning import tune_process
 from atcap.output.columns import protocol_frames, table_schema
 from atcap.output.json_lines import json_lines
 from atcap.output.separated import fields_output
 from atcap.parquet.file import ParquetFile, prepared
-from atcap.tuning import tune_process
 from benchmarks.harness import ATCAP, measure, radar_capture, recording, report
 from benchmarks.reading import OUR_FIELDS, OUR_FILTER
 from captures.containers import identify
 from captures.diagnoses import Diagnoses
 from captures.source import open_source
-from dissectors.decoding import Decoder
+from dissectors.decoding.decoder import Decoder
+from dissectors.decoding.settings import Settings
 from dissectors.filters import Filter
-from dissectors.formats import Settings
 
 
 def run(folder: Path) -> None:

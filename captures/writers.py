@@ -12,7 +12,7 @@ from captures.frames import LARGEST_DATAGRAM, UNADDRESSED, ethernet_frame
 ETHERNET = 1
 SNAP_LENGTH = 262144
 LARGEST_SEGMENT = 32768
-DAY = 86400 * SECOND
+DAY_NANOSECONDS = 86400 * SECOND
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +45,7 @@ class FinalWriter(CaptureWriter):
             raise InputError(
                 f"a payload of {len(payload.data):,} bytes does not fit a FINAL record"
             )
-        day, since_midnight = divmod(payload.time, DAY)
+        day, since_midnight = divmod(payload.time, DAY_NANOSECONDS)
         self._first_day = day if self._first_day is None else self._first_day
         days = max(day - self._first_day, 0) % 256
         header = struct.pack("!HBBB", len(payload.data) + 12, 0, payload.line & 0xFF, days)

@@ -8,7 +8,7 @@ from itertools import zip_longest
 from typing import Any
 
 from captures.text import printable
-from dissectors import protocols
+from dissectors import registry
 from lua_export.nodes import NUL
 from lua_export.tshark import Tree
 
@@ -66,7 +66,7 @@ class TreeReader:
     """Finds the records in Wireshark's trees, and the errors that the plugin itself raised."""
 
     def __init__(self) -> None:
-        self._protocols = set(protocols.protocols())
+        self._protocols = set(registry.protocols())
         self._value_names: dict[str, set[str]] = {}
 
     def records(self, frame: int, tree: Tree) -> Iterator[Values]:
@@ -83,7 +83,7 @@ class TreeReader:
 
     def _names(self, protocol: str) -> set[str]:
         if protocol not in self._value_names:
-            fields = protocols.named_fields(protocol).items()
+            fields = registry.named_fields(protocol).items()
             self._value_names[protocol] = {n for n, its in fields if any(m.kind for m in its)}
         return self._value_names[protocol]
 

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from dissectors import protocols
+from dissectors import registry
 from dissectors.asterix import catalogue, editions, wrapping
-from dissectors.asterix.block import HEADER, AsterixBlock
-from dissectors.asterix.decoder import MAY_OMIT_SOURCE
-from dissectors.asterix.record import Record
+from dissectors.asterix.decode import MAY_OMIT_SOURCE
+from dissectors.asterix.layers.block import HEADER, AsterixBlock
+from dissectors.asterix.layers.record import Record
 from dissectors.asterix.senders import ANNOUNCING
-from dissectors.cidin import fcs, frames, ldf, line, links
+from dissectors.cidin import fcs, line, links
+from dissectors.cidin.layers import frames, ldf
 from dissectors.dabs import words
 from dissectors.dabs.dispatch import STEADY
 from dissectors.dabs.packings import PACKINGS
-from dissectors.dabs.recognition import LEAST_SPREAD
-from dissectors.decoding import SAMPLE_PAYLOADS
-from dissectors.formats import Settings
+from dissectors.dabs.recognise import LEAST_SPREAD
+from dissectors.decoding.decoder import SAMPLE_PAYLOADS
+from dissectors.decoding.settings import Settings
 from dissectors.vocabulary import Constant, Integer, Layer, LayerField, Quantity, Spare
 from lua_export.literals import lines
 from lua_export.nodes import Protocol, Shared, bit_places
@@ -58,7 +59,7 @@ def definitions(settings: Settings) -> dict[str, object]:
     keys: dict[type[Layer], str] = {}
     for name, title in PROTOCOL_TITLES.items():
         # Classes from different files may share a name.
-        its = {f"{n} {layer.__name__}": layer for n, layer in enumerate(protocols.layers(name))}
+        its = {f"{n} {layer.__name__}": layer for n, layer in enumerate(registry.layers(name))}
         exported.append(_protocol(name, title, its, shared))
         keys |= {layer: key for key, layer in its.items()}
     return {
@@ -179,5 +180,5 @@ def _dabs(keys: Mapping[type[Layer], str]) -> dict[str, object]:
         "least_spread": LEAST_SPREAD,
         # By a message's first data word: a digit for the words that it has.
         "word_counts": "".join(str(words.word_count(n)) for n in range(1 << words.DATA_BITS)),
-        "messages": lines([_dabs_format(keys[layer], layer) for layer in protocols.layers("dabs")]),
+        "messages": lines([_dabs_format(keys[layer], layer) for layer in registry.layers("dabs")]),
     }

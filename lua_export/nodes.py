@@ -8,9 +8,9 @@ from typing import Any
 from captures.diagnoses import InputError
 from captures.text import printable
 from dissectors import vocabulary as v
-from dissectors.asterix.record import Record, Sequenced
-from dissectors.cidin.frames import Beside
-from dissectors.names import walk
+from dissectors.asterix.layers.record import Record, Sequenced
+from dissectors.cidin.layers.frames import Beside
+from dissectors.columns.names import walk
 from dissectors.vocabulary.elements import ICAO_ALPHABET, Digits
 from dissectors.vocabulary.layer import fixed_bits
 from dissectors.vocabulary.sparse import Slots

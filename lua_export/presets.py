@@ -4,12 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from captures.batch import Flow
-from dissectors.asterix.block import PORT
-from dissectors.asterix.decoder import Asterix
+from dissectors.asterix.decode import Asterix
 from dissectors.asterix.editions import Evidence
+from dissectors.asterix.layers.block import PORT
 from dissectors.asterix.wrapping import Wrapping
-from dissectors.decoding import Decoder, Reader
-from dissectors.formats import DecodeAs, Settings
+from dissectors.decoding.decoder import Decoder
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import DecodeAs, Settings
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from captures.diagnoses import Diagnoses, InputError
 from dissectors.columns.json_text import pieces, whole
-from dissectors.decoding import Reader
-from dissectors.formats import Settings
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
 from lua_export import tshark
 from lua_export.comparison import Comparison, Difference, TreeReader, Values, from_json
 from lua_export.definitions import FORMAT_TITLES, format_key

@@ -7,12 +7,12 @@ import numpy as np
 
 from captures.arrays import Ints, Mask, padded, places
 from captures.diagnoses import InputError
-from dissectors.asterix.block import HEADER
-from dissectors.asterix.columns import RecordTable
-from dissectors.asterix.decoder import Asterix
+from dissectors.asterix.decode import Asterix
+from dissectors.asterix.layers.block import HEADER
+from dissectors.asterix.table import RecordTable
 from dissectors.asterix.wrapping import ORADIS_HEADER, Wrapping, leading_blocks, oradis_parts
-from dissectors.decoding import Chunk
-from dissectors.table import Table
+from dissectors.columns.table import Table
+from dissectors.decoding.chunk import Chunk
 
 # Records that have new bytes, by their table's place in the chunk and their row.
 Replaced = Mapping[tuple[int, int], bytes]

@@ -9,10 +9,10 @@ import numpy as np
 
 from captures.arrays import Bytes
 from captures.diagnoses import InputError
-from dissectors import protocols
+from dissectors import registry
 from dissectors.columns.nodes import Values
-from dissectors.decoding import Chunk
-from dissectors.table import CONTEXT, Table
+from dissectors.columns.table import CONTEXT, Table
+from dissectors.decoding.chunk import Chunk
 from dissectors.vocabulary import Constant, Element, Layer, LayerField, Text
 from dissectors.vocabulary.dependent import Computed
 from dissectors.vocabulary.elements import as_bytes
@@ -31,12 +31,12 @@ class Edit:
         name, equals, text = (part.strip() for part in words.partition("="))
         if not equals:
             raise InputError(f"cannot read --set {words!r}; write it as in cat048.i010.sic=5")
-        if protocols.column_type(name) is None:
+        if registry.column_type(name) is None:
             raise InputError(f"{name} holds other fields and no value; see `atcap fields {name}`")
         edit = cls(name, text[1:-1] if len(text) > 1 and text[0] == text[-1] == '"' else text)
-        meanings = protocols.named_fields(edit.protocol).get(name, ())
+        meanings = registry.named_fields(edit.protocol).get(name, ())
         fields = [named.field for named in meanings if named.kind and _is_free(named.field)]
-        layers = protocols.layers(edit.protocol)
+        layers = registry.layers(edit.protocol)
         selectors = {(getattr(layer, "uap_selector", None) or "?")[0] for layer in layers}
         if name in CONTEXT or not fields or name.partition(".")[2] in selectors:
             raise InputError(f"{name} cannot be set: it is computed, or decides the layout")

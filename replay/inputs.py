@@ -9,9 +9,9 @@ import numpy as np
 
 from captures.diagnoses import Diagnoses, Diagnosis, InputError
 from captures.source import Input, input_name
-from captures.writers import DAY
-from dissectors.decoding import Reader
-from dissectors.formats import Settings
+from captures.writers import DAY_NANOSECONDS
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
 from replay.parcel import Parcel
 from replay.rewrite import Rewriter
 from replay.timeline import Basis, Timeline
@@ -81,7 +81,9 @@ def _aligned(starts: Sequence[tuple[int, Basis]]) -> tuple[list[int], Basis]:
         reference = min(first for first, basis in starts if basis == best)
     shifts: dict[Basis, Callable[[int], int]] = {
         "date": lambda first: 0,
-        "time of day": lambda first: (reference - first + DAY // 2) // DAY * DAY,
+        "time of day": lambda first: (
+            (reference - first + DAY_NANOSECONDS // 2) // DAY_NANOSECONDS * DAY_NANOSECONDS
+        ),
         "relative": lambda first: reference - first,
     }
     return [shifts[basis](first) for first, basis in starts], best

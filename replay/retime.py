@@ -9,14 +9,14 @@ import numpy as np
 from captures.arrays import Floats, Ints, groups, places
 from captures.batch import SECOND
 from captures.recordings import DAY
-from dissectors.asterix.columns import RecordTable
+from dissectors.asterix.table import RecordTable
 from dissectors.asterix.times import completed
 from dissectors.asterix.wrapping import oradis_parts
+from dissectors.columns.names import walk
 from dissectors.columns.nodes import Node, Values
+from dissectors.columns.table import Table
 from dissectors.columns.values import as_numbers
-from dissectors.decoding import Chunk
-from dissectors.names import walk
-from dissectors.table import Table
+from dissectors.decoding.chunk import Chunk
 from dissectors.vocabulary import Layer, TimeOfDay
 from replay.bits import put_bits
 from replay.blocks import wrapping_columns

@@ -8,17 +8,17 @@ import numpy as np
 from captures.arrays import Mask, padded, places
 from captures.batch import Batch
 from captures.diagnoses import Diagnoses, InputError
-from dissectors.asterix.columns import RecordTable
-from dissectors.asterix.decoder import Asterix
-from dissectors.cidin.decoder import DATAGRAMS, LINE
-from dissectors.dabs.decoder import Dabs
-from dissectors.decoding import Chunk
+from dissectors.asterix.decode import Asterix
+from dissectors.asterix.table import RecordTable
+from dissectors.cidin.decode import DATAGRAMS, LINE
+from dissectors.dabs.decode import Dabs
+from dissectors.decoding.chunk import Chunk
 from dissectors.filters import Filter
 from dissectors.vocabulary import Layer
 from dissectors.vocabulary.wire import FieldError
 from replay import blocks, serial
-from replay.directions import Direction, FirstSendings, direction
 from replay.edits import Edit, Editor
+from replay.link.directions import Direction, FirstSendings, direction
 from replay.parcel import Parcel
 from replay.retime import with_stamps
 from replay.routes import Router

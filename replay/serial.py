@@ -9,22 +9,22 @@ import numpy as np
 from captures.arrays import Ints, Mask, groups, places
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
-from dissectors.cidin.decoder import DATAGRAMS, LINE, Cidin
+from dissectors.cidin.decode import DATAGRAMS, LINE, Cidin
 from dissectors.cidin.fcs import FCS_SIZE, with_fcs
-from dissectors.cidin.frames import reverse_ldf_bits
+from dissectors.cidin.layers.frames import reverse_ldf_bits
 from dissectors.cidin.line import FLAG, encode_line, stuffed
 from dissectors.cidin.links import LINK_TYPES
 from dissectors.cidin.table import NOT_GIVEN, FrameTable
-from dissectors.dabs.decoder import Dabs
+from dissectors.dabs.decode import Dabs
 from dissectors.dabs.dispatch import size_of
 from dissectors.dabs.packings import PACKINGS
 from dissectors.dabs.table import DabsTable
 from dissectors.dabs.words import DATA_BITS, WORD_BITS
-from dissectors.decoding import Chunk
-from dissectors.formats import Format
+from dissectors.decoding.chunk import Chunk
+from dissectors.decoding.contract import Format
 from dissectors.vocabulary import Layer
 
-NOT_CIDIN = 0  # beside the carriers of dissectors.cidin.decoder
+NOT_CIDIN = 0  # beside the carriers of dissectors.cidin.decode
 PIECE = 64  # bytes: a line in a plain file is sent in such pieces, as a converter would send it
 
 Built = list[tuple[int, bytes]]  # new payloads, each with the row of the one it stands for

@@ -15,15 +15,15 @@ from captures.diagnoses import Diagnoses, InputError
 from captures.endpoints import Endpoint
 from captures.source import Input
 from captures.writers import CaptureWriter
-from dissectors.formats import Settings
+from dissectors.decoding.settings import Settings
 from replay.clock import Clock, SimulatedClock
 from replay.edits import Edit
 from replay.faults import Faults, Saboteur
 from replay.inputs import Playlist
-from replay.lapb import LinkSettings
+from replay.link.lapb import LinkSettings
+from replay.link.peer import LinkOutlet
 from replay.outlets import CaptureOutlet, Outlet, TcpOutlet, UdpOutlet
 from replay.parcel import Parcel
-from replay.peer import LinkOutlet
 from replay.player import Player, TimeIsUp, Totals
 from replay.raw import RawOutlet, Wire
 from replay.retime import retimed

@@ -9,8 +9,8 @@ import numpy as np
 from captures.arrays import Floats, Ints, places
 from captures.batch import NO_TIME, SECOND
 from captures.recordings import DAY, Odometer
-from dissectors.decoding import Chunk
-from dissectors.timing import nanoseconds
+from dissectors.decoding.calendar import nanoseconds
+from dissectors.decoding.chunk import Chunk
 
 # How far times may step back and be mere disorder: those of a capture, and those of records,
 # which differ by their sensors' latencies. A longer step is a clock that was set.

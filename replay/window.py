@@ -7,7 +7,7 @@ from typing import Literal
 
 from captures.batch import SECOND
 from captures.diagnoses import InputError
-from captures.writers import DAY
+from captures.writers import DAY_NANOSECONDS
 from replay.timeline import Basis
 
 # A time of day this little before the recording begins means its beginning, not the next day.
@@ -27,7 +27,9 @@ class Bound:
                 return cls("relative", round(float(text.removesuffix("s")) * SECOND))
             if re.match(r"[0-9]{1,2}:", text):
                 clock = time.fromisoformat(text if text[2] == ":" else f"0{text}")
-                return cls("time of day", _since_1970(datetime.combine(_EPOCH, clock)) % DAY)
+                return cls(
+                    "time of day", _since_1970(datetime.combine(_EPOCH, clock)) % DAY_NANOSECONDS
+                )
             if 1970 <= (moment := datetime.fromisoformat(text)).year < 2200:
                 return cls("date", _since_1970(moment))
         except (ValueError, IndexError):
@@ -43,7 +45,7 @@ class Bound:
             raise InputError(f"the input gives no {self.kind}; give --start and --end in seconds")
         if self.kind == "date":
             return self.nanoseconds
-        return earliest + (self.nanoseconds - earliest) % DAY
+        return earliest + (self.nanoseconds - earliest) % DAY_NANOSECONDS
 
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -51,7 +53,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 def _since_1970(moment: datetime) -> int:
     elapsed = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH
-    return elapsed.days * DAY + elapsed.seconds * SECOND + elapsed.microseconds * 1000
+    return elapsed.days * DAY_NANOSECONDS + elapsed.seconds * SECOND + elapsed.microseconds * 1000
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from pathlib import Path
 
 from atcap import cli
 from dissectors.asterix import catalogue
-from dissectors.asterix.block import AsterixBlock
+from dissectors.asterix.layers.block import AsterixBlock
 from tests.captures.test_forms import DATED, OTHERS
 from tests.support import SAMPLES, udp_pcap
 

@@ -3,7 +3,7 @@
 import sys
 from functools import cache
 
-from dissectors.asterix.definitions import import_libasterix
+from dissectors.asterix.catalogue.definitions import import_libasterix
 
 
 @cache

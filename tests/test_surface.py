@@ -13,9 +13,9 @@ import atcap
 from atcap import cli, layers
 from atcap.api import Options
 from captures.containers import CONTAINERS
-from dissectors import protocols
-from dissectors.decoding import FORMATS
-from dissectors.table import CONTEXT
+from dissectors import registry
+from dissectors.columns.table import CONTEXT
+from dissectors.decoding.decoder import FORMATS
 from tests.support import ROOT
 
 SNAPSHOT = ROOT / "tests" / "surface.txt"
@@ -54,9 +54,9 @@ def surface():
             if inspect.isfunction(exported) or is_field:
                 yield from parameters(f"{module.__name__}.{name}", exported)
     yield from (f"field {name} {dtype}" for name, (dtype, _) in CONTEXT.items())
-    for protocol in protocols.protocols():
-        for name, meanings in protocols.named_fields(protocol).items():
-            yield f"field {name} {protocols.dtype(meanings) or 'group'}"
+    for protocol in registry.protocols():
+        for name, meanings in registry.named_fields(protocol).items():
+            yield f"field {name} {registry.dtype(meanings) or 'group'}"
 
 
 def current():

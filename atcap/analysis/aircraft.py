@@ -8,7 +8,7 @@ import polars as pl
 from atcap.analysis.measures import Json, figure
 from atcap.analysis.records import NONE, Records, SensorId, role_integers
 from captures.arrays import places
-from dissectors.table import Table
+from dissectors.columns.table import Table
 
 MOST_AIRCRAFT = 100_000
 

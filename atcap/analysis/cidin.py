@@ -8,7 +8,7 @@ import numpy as np
 from atcap.analysis.measures import Distribution, Json
 from atcap.checks.cidin_links import MOST_LINKS, Links
 from atcap.checks.uplinks import Uplink, Uplinks
-from dissectors.decoding import Chunk
+from dissectors.decoding.chunk import Chunk
 
 
 @dataclass

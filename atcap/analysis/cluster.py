@@ -11,7 +11,7 @@ from atcap.analysis.records import NONE, TRACK_DATA, role_integers, source_name
 from atcap.checks.cat017 import CANCEL, MOVE, REQUEST, STOP, destinations, states
 from captures.arrays import Floats, groups, places
 from dissectors.asterix.times import sources
-from dissectors.table import Table
+from dissectors.columns.table import Table
 
 if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap

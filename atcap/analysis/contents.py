@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from atcap.analysis.measures import Json, Rate, tally
 from atcap.analysis.records import NONE, Kind, Records, item_names
 from captures.arrays import groups
-from dissectors.names import walk
+from dissectors.columns.names import walk
 from dissectors.vocabulary import Code
 
 

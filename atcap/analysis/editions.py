@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from atcap.analysis.measures import Json
 from atcap.analysis.records import source_name
-from dissectors.asterix.decoder import Asterix
+from dissectors.asterix.decode import Asterix
 from dissectors.asterix.editions import UNNAMED, Editions, Sender
-from dissectors.decoding import Reader
+from dissectors.decoding.reader import Reader
 
 MOST_SENDERS = 512  # each costs a decoding of its sample in every edition
 

@@ -8,7 +8,7 @@ import numpy as np
 from atcap.analysis.measures import Json, Rate
 from captures.arrays import Floats, groups
 from captures.batch import Flow
-from dissectors.decoding import Chunk
+from dissectors.decoding.chunk import Chunk
 
 MOST_FLOWS = 4096
 

@@ -18,11 +18,11 @@ from atcap.analysis.records import (
     times_of_day,
     track_numbers,
 )
-from atcap.earth import FLIGHT_LEVEL, NAUTICAL_MILE, WGS84
+from atcap.maps.earth import FLIGHT_LEVEL, NAUTICAL_MILE, WGS84
 from captures.arrays import Floats, Ints, groups, places
 from captures.diagnoses import InputError
 from dissectors.asterix.times import sources
-from dissectors.table import Table
+from dissectors.columns.table import Table
 
 if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap

@@ -13,10 +13,10 @@ from atcap.analysis.clock import Times
 from captures.arrays import Floats, Ints, Mask, groups, numbers, places
 from captures.batch import Batch, Flow
 from captures.recordings import DAY
-from dissectors.asterix.columns import RecordItems, RecordTable
+from dissectors.asterix.table import RecordItems, RecordTable
 from dissectors.asterix.times import sources
-from dissectors.decoding import Chunk
-from dissectors.table import Table
+from dissectors.columns.table import Table
+from dissectors.decoding.chunk import Chunk
 from dissectors.vocabulary import Layer
 
 Key = TypeVar("Key", bound=Hashable)

@@ -25,8 +25,9 @@ from atcap.analysis.records import (
 from atcap.analysis.sensors import Sensor
 from captures.arrays import Floats, Mask, groups, places
 from captures.text import counted
-from dissectors.decoding import Chunk, Reader
-from dissectors.table import Table
+from dissectors.columns.table import Table
+from dissectors.decoding.chunk import Chunk
+from dissectors.decoding.reader import Reader
 
 LAYOUT_VERSION = 1
 

@@ -6,7 +6,7 @@ import polars as pl
 from atcap.analysis.clock import around_zero
 from atcap.analysis.positions import EARTH_RADIUS
 from atcap.analysis.records import NONE
-from atcap.earth import NAUTICAL_MILE
+from atcap.maps.earth import NAUTICAL_MILE
 from captures.arrays import Floats
 
 LONGEST_GAP = 60.0  # seconds

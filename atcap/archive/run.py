@@ -11,11 +11,11 @@ from typing import Any
 from atcap.archive.dataset import DataSet, find_inputs, name_for
 from atcap.archive.task import Task
 from atcap.archive.workers import Results
+from atcap.console.terminal import progress, say
 from atcap.parquet.file import LAYOUT_VERSION
-from atcap.terminal import progress, say
 from captures.diagnoses import InputError
 from captures.text import counted
-from dissectors.formats import Settings
+from dissectors.decoding.settings import Settings
 
 
 @dataclass

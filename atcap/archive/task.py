@@ -9,14 +9,15 @@ from typing import Any
 
 import polars as pl
 
+from atcap.console.reading import in_parallel
 from atcap.output.columns import protocol_frames
 from atcap.parquet.file import ParquetFile, prepared
-from atcap.reading import in_parallel
 from atcap.settings import load_definitions
 from captures.diagnoses import Diagnoses, Diagnosis, InputError
-from dissectors import protocols
-from dissectors.decoding import Chunk, Reader
-from dissectors.formats import Settings
+from dissectors import registry
+from dissectors.decoding.chunk import Chunk
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
 
 # Polars and DuckDB read this partition's date as null.
 NO_DATE = "__HIVE_DEFAULT_PARTITION__"
@@ -90,7 +91,7 @@ def _stage(task: Task) -> Result:
     folder.mkdir(parents=True)
     for path in task.load:
         load_definitions(path)
-    schema = cache(protocols.schema)
+    schema = cache(registry.schema)
     damage: list[str] = []
 
     def remember(diagnosis: Diagnosis) -> None:

@@ -9,8 +9,8 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from atcap.archive.task import Result, Task, stage
-from atcap.terminal import say
-from atcap.tuning import tune_process
+from atcap.console.terminal import say
+from atcap.console.tuning import tune_process
 from captures.diagnoses import InputError
 
 ATTEMPTS = 2

@@ -5,7 +5,7 @@ import numpy as np
 from atcap.checks.ledger import Ledger
 from atcap.checks.values import ValueRules, check_values
 from captures.batch import NO_TIME, SECOND
-from dissectors.asterix.columns import RecordTable
+from dissectors.asterix.table import RecordTable
 from dissectors.asterix.times import sources
 
 OUTSIDE_PART_1 = (1, 2, 8)  # 1.2.8

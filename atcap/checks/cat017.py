@@ -11,10 +11,10 @@ from atcap.checks.ledger import Ledger, sac_sic
 from atcap.checks.structure import Losses
 from captures.arrays import Floats, Ints, places
 from captures.recordings import DAY, Odometer
-from dissectors.asterix.cat017 import MESSAGE_TYPES
+from dissectors.asterix.layers.cat017 import MESSAGE_TYPES
 from dissectors.asterix.times import sources
+from dissectors.columns.table import Table
 from dissectors.coverage.layers import LAST_STATE
-from dissectors.table import Table
 
 NETWORK, TRACK, REQUEST, STOP, CANCEL, STOPPED = 0, 10, 20, 21, 22, 23
 SEGMENT, LAST_SEGMENT, REPLY, LAST_REPLY = 30, 31, 32, 33

@@ -10,12 +10,12 @@ from atcap.checks.ledger import Ledger, records_of, sac_sic
 from captures.arrays import Ints, groups, numbers, octets
 from captures.diagnoses import KEPT_FRAMES
 from dissectors.asterix import catalogue
-from dissectors.asterix.columns import RecordTable
 from dissectors.asterix.editions import faults
 from dissectors.asterix.senders import ANNOUNCING
+from dissectors.asterix.table import RecordTable
 from dissectors.asterix.times import sources
 from dissectors.columns.nodes import Entries, Values
-from dissectors.table import Table
+from dissectors.columns.table import Table
 
 MANDATORY = ("cat242.i010", "cat242.i140", "cat242.i550")
 

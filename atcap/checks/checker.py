@@ -13,11 +13,12 @@ from atcap.checks.structure import Losses, Recorded
 from atcap.checks.weather import Weather
 from captures.diagnoses import Diagnosis
 from captures.source import Input
-from dissectors.asterix.columns import RecordTable
-from dissectors.dabs.layers import DabsMap
-from dissectors.decoding import Chunk, Reader
-from dissectors.formats import Settings
-from dissectors.table import Table
+from dissectors.asterix.table import RecordTable
+from dissectors.columns.table import Table
+from dissectors.dabs.layers.reports import DabsMap
+from dissectors.decoding.chunk import Chunk
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
 
 
 class _InputChecks:

@@ -9,11 +9,11 @@ from atcap.checks.ledger import Ledger
 from atcap.checks.structure import Losses
 from atcap.checks.uplinks import Uplink, Uplinks
 from atcap.checks.values import ValueRules, check_values
-from dissectors.cidin import layers
-from dissectors.cidin.frames import ADDRESS_A, ADDRESS_B
-from dissectors.cidin.ldf import ATC, SENSOR, TYPE_NAMES
-from dissectors.decoding import Chunk
-from dissectors.table import Table
+from dissectors.cidin.layers import to_atc, to_sensor
+from dissectors.cidin.layers.frames import ADDRESS_A, ADDRESS_B
+from dissectors.cidin.layers.ldf import ATC, SENSOR, TYPE_NAMES
+from dissectors.columns.table import Table
+from dissectors.decoding.chunk import Chunk
 
 VALUE_RULES = ValueRules(
     spare="cidin-spare-bits",
@@ -27,8 +27,8 @@ VALUE_RULES = ValueRules(
         ("ldf.length", "cidin-one-segment-elm"),
     ),
 )
-TEST, TEST_RESPONSE = layers.TestMessage.type_code, layers.TestResponse.type_code
-CORRECTION = layers.AltimeterCorrection.type_code
+TEST, TEST_RESPONSE = to_sensor.TestMessage.type_code, to_atc.TestResponse.type_code
+CORRECTION = to_sensor.AltimeterCorrection.type_code
 MOST_TESTS = 64  # open on one link
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from captures.arrays import groups, slices
 from captures.batch import Flow
-from dissectors.cidin.frames import ADDRESS_A, ADDRESS_B, HEADER
-from dissectors.cidin.ldf import SENSOR, LinkDataField
+from dissectors.cidin.layers.frames import ADDRESS_A, ADDRESS_B, HEADER
+from dissectors.cidin.layers.ldf import SENSOR, LinkDataField
 from dissectors.columns.nodes import Values
-from dissectors.decoding import Chunk
-from dissectors.table import Table
+from dissectors.columns.table import Table
+from dissectors.decoding.chunk import Chunk
 
 MODULUS = 8
 # At a capture's start, a jump this long is likelier a step back to a frame sent before it.

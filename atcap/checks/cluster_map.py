@@ -11,8 +11,8 @@ from atcap.checks import cat017
 from atcap.checks.ledger import Ledger
 from captures.arrays import Floats, Ints, Mask, groups, places
 from dissectors.columns.nodes import Values
+from dissectors.columns.table import Table
 from dissectors.coverage.layers import CONTROLLER, FIRST_CENTRALISED, LAST_STATE, STATIONS
-from dissectors.table import Table
 
 if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap

@@ -3,8 +3,8 @@
 from atcap.checks.ledger import Ledger
 from atcap.checks.values import ValueRules, check_values
 from captures.arrays import Mask
-from dissectors.dabs.layers import DabsMap, DabsReport, DabsRtqc
-from dissectors.table import Table
+from dissectors.columns.table import Table
+from dissectors.dabs.layers.reports import DabsMap, DabsReport, DabsRtqc
 
 # Every code of every DABS field is assigned, and no range is narrower than its bits.
 VALUE_RULES = ValueRules(spare="dabs-spare-bits")

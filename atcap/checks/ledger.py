@@ -12,7 +12,7 @@ from captures.diagnoses import KEPT_FRAMES, MOST_KINDS
 from captures.text import printable
 from dissectors.asterix.times import sources
 from dissectors.columns.nodes import Node
-from dissectors.table import Table
+from dissectors.columns.table import Table
 
 KEPT_SOURCES = 10
 # The words for a case, or a function that gives them from its place.

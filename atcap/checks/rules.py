@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 
 from atcap.checks.findings import Finding, Severity
 from captures.diagnoses import InputError
-from dissectors.names import nearest
+from dissectors.columns.names import nearest
 
 
 @dataclass(frozen=True)

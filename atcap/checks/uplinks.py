@@ -6,15 +6,17 @@ from typing import Literal, NamedTuple
 
 from atcap.checks.cidin_links import Frame
 from atcap.checks.exchanges import GRACE, MOST_WAITING
-from dissectors.cidin import layers
-from dissectors.cidin.ldf import ATC
+from dissectors.cidin.layers import to_atc, to_sensor
+from dissectors.cidin.layers.ldf import ATC
 
 Outcome = Literal[
     "delivered", "expired", "rejected", "cancelled", "superseded", "unanswered", "open"
 ]
 
 # Those with a time to expiration, whose delivery the sensor reports.
-UPLINKS = {m.type_code for m in (layers.TacticalUplink, layers.ElmUplink, layers.DownlinkRequest)}
+UPLINKS = {
+    m.type_code for m in (to_sensor.TacticalUplink, to_sensor.ElmUplink, to_sensor.DownlinkRequest)
+}
 DELAYS = (1, 2)  # values of QUAL after which a delivery notice is still due
 SLOWEST_SCAN = 12.0  # seconds, of an en route sensor
 
@@ -100,8 +102,8 @@ class Uplinks:
 
 
 def _outcome(frame: Frame) -> Outcome | None:
-    if frame.type == layers.DeliveryNotice.type_code:
+    if frame.type == to_atc.DeliveryNotice.type_code:
         return "expired" if frame.detail else "delivered"
-    if frame.type == layers.RejectionNotice.type_code:
+    if frame.type == to_atc.RejectionNotice.type_code:
         return None if frame.detail in DELAYS else "rejected"
-    return "cancelled" if frame.type == layers.CancellationRequest.type_code else None
+    return "cancelled" if frame.type == to_sensor.CancellationRequest.type_code else None

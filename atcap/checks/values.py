@@ -7,8 +7,8 @@ import numpy as np
 
 from atcap.checks.ledger import Ledger
 from dissectors.columns.nodes import Node, Values
+from dissectors.columns.table import Table
 from dissectors.columns.values import as_numbers, out_of_range
-from dissectors.table import Table
 from dissectors.vocabulary import Code, Element, LayerField, Spare, View
 from dissectors.vocabulary.elements import WIDEST_NUMBER
 

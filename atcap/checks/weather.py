@@ -15,7 +15,7 @@ from atcap.checks.ledger import Ledger
 from atcap.checks.structure import Losses
 from captures.arrays import groups
 from captures.batch import Flow
-from dissectors.table import Table
+from dissectors.columns.table import Table
 
 TURN = 4096  # azimuth change pulses
 SCANS = 3

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from atcap.options import decoding_options, examples
+from atcap.console.options import decoding_options, examples
 
 if TYPE_CHECKING:
-    from dissectors.formats import Settings
+    from dissectors.decoding.settings import Settings
 
 ignore_option = click.option(
     "--ignore", metavar="RULE[:FIELD]", multiple=True,
@@ -45,7 +45,7 @@ def command(
     """Find where traffic breaks its specification. Exits with 1 if there is an error."""
     from atcap.checks import output
     from atcap.checks.checker import Checker
-    from atcap.reading import with_progress
+    from atcap.console.reading import with_progress
     from captures.files import whole_file
 
     if list_rules == bool(files):

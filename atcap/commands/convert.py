@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from atcap.options import decoding_options, examples
+from atcap.console.options import decoding_options, examples
 
 if TYPE_CHECKING:
-    from dissectors.formats import Settings
+    from dissectors.decoding.settings import Settings
 
 NOT_DECODING = ("inputs", "folder", "jobs", "scheduler", "force")
 
@@ -46,7 +46,7 @@ def command(
     from atcap.archive import workers
     from atcap.archive.dataset import DataSet
     from atcap.archive.run import convert, options_digest
-    from atcap.terminal import restore_ctrl_c
+    from atcap.console.terminal import restore_ctrl_c
     from captures.diagnoses import InputError
 
     if jobs and scheduler:

@@ -9,20 +9,20 @@ from typing import Any
 
 import click
 
-from atcap.options import examples, load_option
+from atcap.console.options import examples, load_option
 
 
 def _entries(pattern: str) -> Iterator[dict[str, Any]]:
-    from dissectors import protocols
-    from dissectors.table import CONTEXT
+    from dissectors import registry
+    from dissectors.columns.table import CONTEXT
 
     for name, (dtype, title) in CONTEXT.items():
         yield {"name": name, "type": _type_name(dtype), "title": title}
-    everything = protocols.protocols()
+    everything = registry.protocols()
     for protocol in [p for p in everything if pattern.partition(".")[0] == p] or everything:
-        for name, meanings in protocols.named_fields(protocol).items():
+        for name, meanings in registry.named_fields(protocol).items():
             fields = [named.field for named in meanings]
-            entry: dict[str, Any] = {"name": name, "type": _type_name(protocols.dtype(meanings))}
+            entry: dict[str, Any] = {"name": name, "type": _type_name(registry.dtype(meanings))}
             entry["title"] = meanings[0].title
             if units := dict.fromkeys(filter(None, (getattr(f, "unit", "") for f in fields))):
                 entry["unit"] = " or ".join(units)
@@ -53,7 +53,7 @@ def command(pattern: str, kind: str, load: tuple[str, ...]) -> None:
     from atcap.settings import load_definitions
     from captures.diagnoses import InputError
     from captures.text import printable
-    from dissectors import protocols
+    from dissectors import registry
 
     for path in load:
         load_definitions(path)
@@ -65,7 +65,7 @@ def command(pattern: str, kind: str, load: tuple[str, ...]) -> None:
         or fnmatch.fnmatchcase(entry["name"], wanted)
     ]
     if not found:
-        protocols.column_type(pattern)
+        registry.column_type(pattern)
         raise InputError(f"no field matches {pattern!r}")
     width = max(len(entry["name"]) for entry in found)
     for entry in found:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from atcap.amounts import SECONDS
-from atcap.options import decoding_options, examples, output_options
+from atcap.console.amounts import SECONDS
+from atcap.console.options import decoding_options, examples, output_options
 
 if TYPE_CHECKING:
     from atcap.output.request import Request
-    from dissectors.formats import Settings
+    from dissectors.decoding.settings import Settings
 
 
 @click.command(
@@ -46,7 +46,7 @@ def command(
     URL is udp://HOST:PORT, where HOST is a multicast group, an address of this machine, or empty;
     tcp://HOST:PORT to connect to a server; or tcp-listen://HOST:PORT to wait for clients.
     """
-    from atcap.listening import listen
+    from atcap.live.listening import listen
     from captures.endpoints import parse_endpoint
 
     places = [parse_endpoint(url, interface=interface, source=source) for url in urls]

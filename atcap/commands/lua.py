@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from atcap.options import decoding_options, examples
+from atcap.console.options import decoding_options, examples
 
 if TYPE_CHECKING:
-    from dissectors.formats import Settings
+    from dissectors.decoding.settings import Settings
 
 for_option = click.option(
     "--for", "captures", metavar="CAPTURE", multiple=True,
@@ -27,8 +27,8 @@ def command() -> None:
 
 
 def _write(folder: Path, captures: tuple[str, ...], settings: Settings) -> None:
-    from atcap.terminal import say, shown_diagnoses
-    from dissectors.decoding import Reader
+    from atcap.console.terminal import say, shown_diagnoses
+    from dissectors.decoding.reader import Reader
     from lua_export.plugin import write_plugin
     from lua_export.presets import found_by
 
@@ -48,7 +48,7 @@ def _write(folder: Path, captures: tuple[str, ...], settings: Settings) -> None:
 @decoding_options
 def export(folder: str, captures: tuple[str, ...], settings: Settings) -> None:
     """Write the plugin as one file, for a machine without Python."""
-    from atcap.terminal import say
+    from atcap.console.terminal import say
 
     _write(Path(folder), captures, settings)
     say("copy it to the folder under Help > About Wireshark > Folders > Personal Lua Plugins")
@@ -60,7 +60,7 @@ def export(folder: str, captures: tuple[str, ...], settings: Settings) -> None:
 @decoding_options
 def install(captures: tuple[str, ...], tshark: str | None, settings: Settings) -> None:
     """Put the plugin in Wireshark's personal plugin folder."""
-    from atcap.terminal import say
+    from atcap.console.terminal import say
     from lua_export.install import plugin_folder
 
     _write(plugin_folder(tshark), captures, settings)
@@ -71,7 +71,7 @@ def install(captures: tuple[str, ...], tshark: str | None, settings: Settings) -
 @tshark_option
 def uninstall(tshark: str | None) -> None:
     """Remove the plugin from the personal plugin folder."""
-    from atcap.terminal import say
+    from atcap.console.terminal import say
     from lua_export import install
 
     folder = install.plugin_folder(tshark)
@@ -88,7 +88,7 @@ def verify(file: str, tshark: str | None, settings: Settings) -> int:
 
     The plugin need not be installed. The exit code is 1 if there is a difference.
     """
-    from atcap.terminal import shown_diagnoses
+    from atcap.console.terminal import shown_diagnoses
     from captures.text import counted
     from lua_export.verify import verify
 

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from atcap.options import decoding_options_but_map, examples, filter_option, site_option
-from atcap.terminal import say
+from atcap.console.options import decoding_options_but_map, examples, filter_option, site_option
+from atcap.console.terminal import say
 from captures.diagnoses import InputError
 from captures.text import counted
 
 if TYPE_CHECKING:
     from atcap.maps.saving import Made
     from dissectors.coverage.model import CoverageMap
-    from dissectors.formats import Settings
+    from dissectors.decoding.settings import Settings
 
 
 def _number(limit: float, expected: str, levels: bool = False) -> Callable[..., float | None]:
@@ -193,10 +193,10 @@ def plot(
     settings: Settings,
 ) -> int:
     """Draw one service of one state, or export it as GeoJSON."""
+    from atcap.console.terminal import shown_diagnoses
     from atcap.maps.geojson import feature_collection
     from atcap.maps.opening import warned
     from atcap.output.request import Request
-    from atcap.terminal import shown_diagnoses
     from captures.files import whole_file
     from dissectors.coverage.loading import open_set
 

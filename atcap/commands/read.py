@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from atcap.options import decoding_options, examples, files_argument, output_options
+from atcap.console.options import decoding_options, examples, files_argument, output_options
 
 if TYPE_CHECKING:
     from atcap.output.request import Request
-    from dissectors.formats import Settings
+    from dissectors.decoding.settings import Settings
 
 
 @click.command(
@@ -47,12 +47,12 @@ def command(
     settings: Settings,
 ) -> int:
     """Decode captures and recordings. FILE may be - for standard input."""
+    from atcap.console.reading import with_progress
+    from atcap.console.terminal import shown_diagnoses
     from atcap.output.capture import capture_output
     from atcap.output.pump import open_output, pump
-    from atcap.reading import with_progress
-    from atcap.terminal import shown_diagnoses
     from captures.diagnoses import InputError
-    from dissectors.decoding import Reader
+    from dissectors.decoding.reader import Reader
 
     prints = request.is_stated or not capture
     if capture and prints and capture == (request.path or "-"):

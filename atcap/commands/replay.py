@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from atcap.amounts import CHANCE, RATE, SECONDS, Amount
-from atcap.options import decoding_options, examples, files_argument, filter_option, stacked
+from atcap.console.amounts import CHANCE, RATE, SECONDS, Amount
+from atcap.console.options import decoding_options, examples, files_argument, filter_option, stacked
 
 if TYPE_CHECKING:
-    from dissectors.formats import Settings
+    from dissectors.decoding.settings import Settings
 
 _destinations = stacked(
     click.option("--to", metavar="URL", multiple=True,
@@ -104,6 +104,6 @@ def command(settings: Settings, stats: float | None, **options: Any) -> int:
 
     Nothing is sent unless a destination is named. The timing is the captured one by default.
     """
-    from atcap.replaying import make_plan, replay
+    from atcap.live.replaying import make_plan, replay
 
     return replay(make_plan(settings, options), options["capture"], stats)

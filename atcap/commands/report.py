@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import click
 
 from atcap.commands.check import ignore_option
-from atcap.options import decoding_options, examples, files_argument
+from atcap.console.options import decoding_options, examples, files_argument
 
 if TYPE_CHECKING:
-    from dissectors.formats import Settings
+    from dissectors.decoding.settings import Settings
 
 
 @click.command(
@@ -37,9 +37,9 @@ def command(
     """Write one offline page of findings, statistics and pictures."""
     from atcap.checks.checker import Checker
     from atcap.checks.findings import SEVERITIES
-    from atcap.reading import with_progress
+    from atcap.console.reading import with_progress
+    from atcap.console.terminal import say
     from atcap.report.page import Report
-    from atcap.terminal import say
     from captures.files import whole_file
     from captures.text import counted
 

@@ -10,7 +10,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from atcap.options import examples
+from atcap.console.options import examples
 
 DURATIONS = {"radar": 60, "cluster": 300, "dabs": 60}
 OWN_OPTIONS = {"cluster": ("map",), "dabs": ("channel", "packing", "carrier", "transport")}

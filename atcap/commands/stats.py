@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from atcap.options import decoding_options, examples, files_argument
+from atcap.console.options import decoding_options, examples, files_argument
 
 if TYPE_CHECKING:
-    from dissectors.formats import Settings
+    from dissectors.decoding.settings import Settings
 
 
 @click.command(
@@ -32,10 +32,10 @@ def command(
     """Say what is in captures: sensors, rates, latency, gaps."""
     from atcap.analysis.statistics import Statistics
     from atcap.analysis.text import summary_text
-    from atcap.reading import with_progress
+    from atcap.console.reading import with_progress
     from captures.diagnoses import Diagnoses
     from captures.files import whole_file
-    from dissectors.decoding import Reader
+    from dissectors.decoding.reader import Reader
 
     with whole_file(path, files) as stream:
         # The summary says what was lost, so diagnoses are not printed as well.

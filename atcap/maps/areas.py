@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from atcap.earth import NAUTICAL_MILE, WGS84
+from atcap.maps.earth import NAUTICAL_MILE, WGS84
 from captures.arrays import Floats, Mask
 from dissectors.coverage.fields import PER_DEGREE
 from dissectors.coverage.grid import FULL_CIRCLE, Mesh

@@ -1,6 +1,6 @@
 """Loading a map for a command."""
 
-from atcap.terminal import say
+from atcap.console.terminal import say
 from captures.files import PathName
 from dissectors.coverage.loading import load_map
 from dissectors.coverage.model import CoverageMap

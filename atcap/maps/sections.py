@@ -12,7 +12,7 @@ from typing import Any
 
 from captures.diagnoses import InputError
 from captures.files import PathName
-from dissectors.names import nearest
+from dissectors.columns.names import nearest
 
 REQUIRED: Any = object()
 

@@ -6,14 +6,15 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from atcap.analysis.positions import Sites
+from atcap.console.reading import with_progress
+from atcap.console.terminal import say
 from atcap.output.geojson import geojson_output
 from atcap.output.pump import pump
 from atcap.output.request import Request
-from atcap.reading import with_progress
-from atcap.terminal import say
 from captures.diagnoses import Diagnoses
-from dissectors.decoding import Chunk, Reader
-from dissectors.formats import Settings
+from dissectors.decoding.chunk import Chunk
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
 
 MOST_BYTES = 32 << 20  # of GeoJSON: about half a million plots
 

@@ -10,8 +10,8 @@ from atcap.output.lines import Output
 from captures.batch import NO_TIME, SECOND
 from captures.files import PathName, whole_file
 from captures.writers import Payload, capture_writer
-from dissectors.decoding import Chunk
-from dissectors.table import Table
+from dissectors.columns.table import Table
+from dissectors.decoding.chunk import Chunk
 
 
 def _time(table: Table, row: int) -> int:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import polars as pl
 
-from dissectors import protocols
-from dissectors.decoding import Chunk
-from dissectors.table import CONTEXT, Table
+from dissectors import registry
+from dissectors.columns.table import CONTEXT, Table
+from dissectors.decoding.chunk import Chunk
 
 
 def table_frame(
@@ -34,14 +34,14 @@ def protocol_frames(chunk: Chunk, names: Sequence[str] = ()) -> dict[str, pl.Dat
     named = {name.partition(".")[0] for name in names if name not in CONTEXT}
     frames = {}
     for protocol in sorted({table.protocol for table in chunk.tables}):
-        if not named or named & {*protocols.protocols_in_table(protocol)}:
+        if not named or named & {*registry.protocols_in_table(protocol)}:
             its = chunk.with_tables([table for table in chunk.tables if table.protocol == protocol])
             frames[protocol] = merged(its, [table_frame(table, names) for table in its.tables])
     return frames
 
 
 def table_schema(protocol: str, names: Sequence[str] = ()) -> pl.Schema:
-    schema = protocols.schema(protocol)
+    schema = registry.schema(protocol)
     return pl.Schema({name: schema[name] for name in names if name in schema}) if names else schema
 
 

@@ -8,8 +8,8 @@ import polars as pl
 
 from atcap.output.lines import TIME_LAYOUT, in_capture_order
 from dissectors.columns.json_text import Lookup, Piece, joined, pieces, whole
-from dissectors.decoding import Chunk
-from dissectors.table import CONTEXT, Table
+from dissectors.columns.table import CONTEXT, Table
+from dissectors.decoding.chunk import Chunk
 
 _THOUSAND = pl.lit(pl.Series([f"{number:03}" for number in range(1000)]))
 

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import polars as pl
 
-from dissectors.decoding import Chunk
+from dissectors.decoding.chunk import Chunk
 
 TIME_LAYOUT = "%Y-%m-%dT%H:%M:%S%.6fZ"
 

@@ -13,7 +13,7 @@ from atcap.output.lines import Output
 from atcap.parquet.file import ParquetFile, prepared
 from captures.diagnoses import InputError
 from captures.files import PathName, whole_file
-from dissectors.decoding import Chunk
+from dissectors.decoding.chunk import Chunk
 
 
 @contextmanager

@@ -4,17 +4,17 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from atcap.console.reading import MOST_BYTES, MOST_BYTES_AS_JSON, in_parallel
 from atcap.output.json_lines import json_lines
 from atcap.output.lines import Output, line_output
 from atcap.output.request import Request, Watching
 from atcap.output.separated import csv_output, fields_output
 from atcap.output.summary import summary_lines
 from atcap.output.tree import tree_output
-from atcap.reading import MOST_BYTES, MOST_BYTES_AS_JSON, in_parallel
 from captures.diagnoses import InputError
 from captures.files import PathName, whole_file
-from dissectors.decoding import Chunk
-from dissectors.formats import Settings
+from dissectors.decoding.chunk import Chunk
+from dissectors.decoding.settings import Settings
 
 
 @contextmanager

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from atcap.output.lines import Output
-from dissectors import protocols
-from dissectors.decoding import Chunk
+from dissectors import registry
+from dissectors.decoding.chunk import Chunk
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,11 @@ class Request:
         """`fields`, checked, with each that only holds others replaced by those."""
         columns = []
         for name in self.fields:
-            if protocols.column_type(name) is not None:
+            if registry.column_type(name) is not None:
                 columns.append(name)
                 continue
-            known = protocols.named_fields(name.partition(".")[0])
-            columns += [n for n in known if n.startswith(name + ".") and protocols.dtype(known[n])]
+            known = registry.named_fields(name.partition(".")[0])
+            columns += [n for n in known if n.startswith(name + ".") and registry.dtype(known[n])]
         return columns
 
     @cached_property

@@ -12,9 +12,9 @@ import polars as pl
 from atcap.output.columns import merged, table_frame
 from atcap.output.lines import TIME_LAYOUT, Output, line_output
 from captures.text import printable
-from dissectors import protocols
-from dissectors.decoding import Chunk
-from dissectors.table import CONTEXT
+from dissectors import registry
+from dissectors.columns.table import CONTEXT
+from dissectors.decoding.chunk import Chunk
 
 
 def inert(text: str) -> str:
@@ -83,7 +83,7 @@ def csv_output(stream: BinaryIO, names: Sequence[str]) -> Iterator[Output]:
 
         yield Output(render, hold)
         present = sorted({name.partition(".")[0] for name in seen - CONTEXT.keys()})
-        known = [*CONTEXT, *(name for p in present for name in protocols.named_fields(p))]
+        known = [*CONTEXT, *(name for p in present for name in registry.named_fields(p))]
         header = [name for name in known if name in seen]
         stream.write(",".join(header).encode() + b"\n")
         spool.seek(0)

@@ -8,9 +8,9 @@ import polars as pl
 from atcap.output.lines import in_capture_order
 from captures.text import printable
 from dissectors.columns.nodes import Node, Values
+from dissectors.columns.table import Table
 from dissectors.columns.values import as_series, spread
-from dissectors.decoding import Chunk
-from dissectors.table import Table
+from dissectors.decoding.chunk import Chunk
 from dissectors.vocabulary import Code, Element
 
 Spell = Callable[[pl.Expr, Element], pl.Expr]

@@ -7,9 +7,9 @@ from typing import Any, BinaryIO
 from atcap.output.lines import TIME_LAYOUT, Output
 from atcap.output.summary import summary_lines
 from captures.text import printable
-from dissectors.decoding import Chunk
-from dissectors.formats import Damaged
-from dissectors.table import CONTEXT, FROM_MAP, Table
+from dissectors.columns.table import CONTEXT, FROM_MAP, Table
+from dissectors.decoding.chunk import Chunk
+from dissectors.decoding.contract import Damaged
 from dissectors.vocabulary import Choice, Layer, LayerField, Repetitive, Spare
 from dissectors.vocabulary.field import unwrap
 

@@ -18,7 +18,7 @@ from atcap.report import charts, plans
 from atcap.report.drawing import Picture, colour, style
 from atcap.report.samples import Plots, Weather
 from captures.text import counted, printable
-from dissectors.decoding import Chunk
+from dissectors.decoding.chunk import Chunk
 
 MOST_ROWS = 300  # of any table
 

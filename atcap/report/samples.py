@@ -8,7 +8,7 @@ from atcap.analysis.positions import Sites, located, plots
 from atcap.analysis.records import NONE, Register
 from atcap.analysis.trajectories import joined, with_targets
 from captures.arrays import Ints, groups
-from dissectors.table import Table
+from dissectors.columns.table import Table
 
 MOST_PLOTS = 80_000
 # A trajectory is kept or dropped for this many seconds at a time; without times, frames.

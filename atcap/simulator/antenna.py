@@ -8,7 +8,7 @@ from functools import cached_property
 
 from pyproj import Transformer
 
-from atcap.earth import FOOT, NAUTICAL_MILE
+from atcap.maps.earth import FOOT, NAUTICAL_MILE
 from atcap.simulator.flights import Flight, Position
 
 CHASES = 10

@@ -14,10 +14,10 @@ from atcap.simulator.network import Sent
 from atcap.simulator.outbox import Outbox
 from atcap.simulator.plan import Plan
 from atcap.simulator.territory import Territory
-from dissectors.asterix.block import AsterixBlock
-from dissectors.asterix.cat017 import CAT017
-from dissectors.asterix.cat242 import CAT242
-from dissectors.asterix.record import Record
+from dissectors.asterix.layers.block import AsterixBlock
+from dissectors.asterix.layers.cat017 import CAT017
+from dissectors.asterix.layers.cat242 import CAT242
+from dissectors.asterix.layers.record import Record
 
 NETWORK_INFORMATION, TRACK_DATA = 0, 10
 REQUEST, STOP, CANCEL, STOP_ACKNOWLEDGED = 20, 21, 22, 23

@@ -4,7 +4,7 @@ import math
 import random
 from dataclasses import dataclass, replace
 
-from atcap.earth import NAUTICAL_MILE, WGS84
+from atcap.maps.earth import NAUTICAL_MILE, WGS84
 from atcap.simulator.atmosphere import cruising_speed
 from atcap.simulator.plan import Plan
 

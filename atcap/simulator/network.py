@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from dpkt.tcp import TH_ACK, TH_FIN, TH_PUSH, TH_SYN
 
+from atcap.console.terminal import progress
 from atcap.simulator.plan import Plan
-from atcap.terminal import progress
 from captures.batch import Flow
 from captures.frames import ethernet_frame
 from captures.writers import CaptureWriter, PacketWriter, Payload

@@ -13,9 +13,9 @@ from atcap.simulator.network import JITTER, Sent
 from atcap.simulator.plan import Plan
 from atcap.simulator.registers import registers
 from captures.batch import Flow
-from dissectors.asterix.block import PORT, AsterixBlock
 from dissectors.asterix.catalogue import record_class
-from dissectors.asterix.record import Record
+from dissectors.asterix.layers.block import PORT, AsterixBlock
+from dissectors.asterix.layers.record import Record
 
 SOURCE = {"sac": 0, "sic": 1}
 SITE = 47.0, 2.5, 250.0  # latitude, longitude, metres

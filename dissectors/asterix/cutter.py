@@ -6,8 +6,8 @@ import numpy as np
 
 from captures.arrays import Bytes, Ints, Mask, groups, numbers, octets, padded, places
 from dissectors.asterix import catalogue
-from dissectors.asterix.block import HEADER
-from dissectors.asterix.columns import find_records
+from dissectors.asterix.layers.block import HEADER
+from dissectors.asterix.table import find_records
 
 CONFIRMING_BLOCKS = 3
 USUAL_LENGTH = 4096  # a chance length is mostly longer, and a real block seldom

@@ -10,8 +10,8 @@ import numpy as np
 from captures.arrays import Bytes, Ints, joined, slices
 from captures.batch import Flow
 from dissectors.asterix import catalogue
-from dissectors.asterix.columns import RecordItems, find_records
-from dissectors.asterix.record import Record
+from dissectors.asterix.layers.record import Record
+from dissectors.asterix.table import RecordItems, find_records
 from dissectors.columns.nodes import Values
 from dissectors.columns.values import out_of_range
 

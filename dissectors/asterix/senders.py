@@ -10,10 +10,10 @@ from captures.batch import Batch
 from captures.diagnoses import Diagnoses, Diagnosis
 from captures.text import counted
 from dissectors.asterix import catalogue
-from dissectors.asterix.block import HEADER
-from dissectors.asterix.columns import Blocks, RecordTable, find_records
 from dissectors.asterix.editions import TELLING_BLOCKS, UNNAMED, Editions, Sender
-from dissectors.asterix.record import Record
+from dissectors.asterix.layers.block import HEADER
+from dissectors.asterix.layers.record import Record
+from dissectors.asterix.table import Blocks, RecordTable, find_records
 from dissectors.asterix.times import sources
 from dissectors.columns.chains import Chains, fx_run_end
 

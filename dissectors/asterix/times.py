@@ -3,8 +3,8 @@
 import numpy as np
 
 from captures.arrays import Floats, Ints, groups
-from dissectors.asterix.columns import RecordTable
-from dissectors.table import Table
+from dissectors.asterix.table import RecordTable
+from dissectors.columns.table import Table
 from dissectors.vocabulary.elements import DAY
 
 TRUNCATED, REFERENCE = "cat001", "cat002"

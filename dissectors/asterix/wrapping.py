@@ -7,8 +7,8 @@ import numpy as np
 
 from captures.arrays import Bytes, Floats, Ints, numbers
 from dissectors.asterix import catalogue
-from dissectors.asterix.block import HEADER
 from dissectors.asterix.editions import fits_some_edition
+from dissectors.asterix.layers.block import HEADER
 from dissectors.columns.chains import NOWHERE, Chains, follow
 
 ORADIS_HEADER = 6

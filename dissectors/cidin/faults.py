@@ -5,8 +5,8 @@ from functools import cache
 
 from captures.text import counted
 from dissectors.cidin.fcs import FCS_SIZE, MIRRORED, check_sequence
-from dissectors.cidin.frames import BY_CONTROL, HEADER, LONGEST, SHORTEST, CidinI
-from dissectors.cidin.ldf import (
+from dissectors.cidin.layers.frames import BY_CONTROL, HEADER, LONGEST, SHORTEST, CidinI
+from dissectors.cidin.layers.ldf import (
     LAYOUTS,
     RELAY,
     RELAY_HEADER,

@@ -10,7 +10,7 @@ from typing import SupportsBytes
 import numpy as np
 
 from captures.arrays import Bytes, Ints, Mask, padded, places, slices
-from dissectors.cidin.frames import LONGEST
+from dissectors.cidin.layers.frames import LONGEST
 
 FLAG = "01111110"
 STUFFED_RUN, FLAG_RUN, ABORT_RUN = 5, 6, 7  # ones in a row

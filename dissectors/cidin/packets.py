@@ -5,10 +5,10 @@ import numpy as np
 from captures.arrays import Ints, numbers, octets, places
 from captures.batch import Batch
 from captures.text import counted
+from dissectors.cidin.fault_queue import Reports, Spot
 from dissectors.cidin.faults import Fault, size_fault
 from dissectors.cidin.fcs import FCS_SIZE
 from dissectors.cidin.links import LINK_TYPES, SITA, SITA_DROPPED, SITA_ERRORS, SITA_LAPB
-from dissectors.cidin.reports import Reports, Spot
 from dissectors.cidin.table import NOT_GIVEN, Frames
 
 

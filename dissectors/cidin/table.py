@@ -11,7 +11,7 @@ from captures.arrays import Bytes, Ints, Mask, groups, octets, places, ranks
 from captures.batch import Batch
 from dissectors.cidin.faults import tabulated_lists
 from dissectors.cidin.fcs import FCS_SIZE, MIRRORED, good_fcs, with_fcs
-from dissectors.cidin.frames import (
+from dissectors.cidin.layers.frames import (
     BY_CONTROL,
     FRAMES,
     HEADER,
@@ -22,11 +22,11 @@ from dissectors.cidin.frames import (
     CidinI,
     reverse_ldf_bits,
 )
-from dissectors.cidin.ldf import LAYOUTS, RELAY, RELAY_HEADER, DataRelayMode, LinkDataField
+from dissectors.cidin.layers.ldf import LAYOUTS, RELAY, RELAY_HEADER, DataRelayMode, LinkDataField
+from dissectors.columns.lazy import cached_property
 from dissectors.columns.nodes import Node, Place, Values
+from dissectors.columns.table import Table, locate_layer
 from dissectors.columns.values import as_numbers
-from dissectors.lazy import cached_property
-from dissectors.table import Table, locate_layer
 from dissectors.vocabulary import Layer
 from dissectors.vocabulary.field import Found, is_automatic
 

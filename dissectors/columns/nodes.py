@@ -16,7 +16,7 @@ import numpy as np
 
 from captures.arrays import Bytes, Ints, Mask, numbers, octets, places, ranks
 from dissectors.columns.chains import NOWHERE, fx_run_end
-from dissectors.lazy import cached_property
+from dissectors.columns.lazy import cached_property
 from dissectors.vocabulary import (
     Choice,
     Constant,

@@ -8,6 +8,7 @@ import numpy as np
 
 from captures.arrays import Bytes, Ints, octets, places
 from dissectors.columns.chains import NOWHERE, fx_run_end
+from dissectors.columns.lazy import cached_property
 from dissectors.columns.nodes import (
     Node,
     Place,
@@ -17,7 +18,6 @@ from dissectors.columns.nodes import (
     locate,
     resolve,
 )
-from dissectors.lazy import cached_property
 from dissectors.vocabulary import Compound, Expansion, Extended, LayerField
 from dissectors.vocabulary.layer import fixed_bits
 from dissectors.vocabulary.sparse import Slots

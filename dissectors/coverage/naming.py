@@ -11,7 +11,7 @@ from dissectors.coverage.model import CoverageMap
 from dissectors.vocabulary import Layer
 
 if TYPE_CHECKING:
-    from dissectors.table import Table
+    from dissectors.columns.table import Table
 
 DESTINATION, NODE_LIST, COMMAND_STATE = "cat017.i012", "cat017.i350", "cat017.i360"
 

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, Self
 
-from dissectors.dabs.framing import read_payload
+from dissectors.dabs.framer import read_payload
 from dissectors.dabs.packings import pack_words, with_idles
 from dissectors.dabs.words import WORD_BITS
 from dissectors.vocabulary import Integer, Layer

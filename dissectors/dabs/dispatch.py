@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dissectors.dabs.message import DabsMessage
-from dissectors.dabs.reports import MESSAGES, DabsMap
+from dissectors.dabs.layers.message import DabsMessage
+from dissectors.dabs.layers.reports import MESSAGES, DabsMap
 from dissectors.dabs.words import DATA_BITS, LONG
 from dissectors.vocabulary import Constant, LayerField, Spare
 from dissectors.vocabulary.layer import signature

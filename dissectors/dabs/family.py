@@ -1,8 +1,8 @@
 """The DABS formats and layers, as the rest of atcap finds them."""
 
-from dissectors.dabs.decoder import Dabs
+from dissectors.dabs.decode import Dabs
+from dissectors.dabs.layers.reports import MESSAGES
 from dissectors.dabs.packings import PACKINGS
-from dissectors.dabs.reports import MESSAGES
-from dissectors.formats import Family
+from dissectors.decoding.contract import Family
 
 FAMILY = Family(formats=dict.fromkeys(PACKINGS, Dabs), layers={"dabs": MESSAGES})

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from dissectors.dabs.message import DabsMessage
+from dissectors.dabs.layers.message import DabsMessage
 from dissectors.dabs.words import IDLE, WITH_PARITY, WORD_BITS
 
 # By the names that -d and --format take: the bits that one word takes up.

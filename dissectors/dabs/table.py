@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from captures.arrays import Bytes, Ints, groups, padded
 from captures.batch import Batch
+from dissectors.columns.table import Table
 from dissectors.dabs.dispatch import size_of
-from dissectors.dabs.reports import MESSAGES
+from dissectors.dabs.layers.reports import MESSAGES
 from dissectors.dabs.words import DATA_BITS, SHORT, WITH_PARITY
-from dissectors.table import Table
 from dissectors.vocabulary.wire import Cursor
 
 STRIDE = 16  # bytes from one record's data bits to the next's

@@ -25,7 +25,7 @@ WIDEST_NUMBER = 56
 class Options(TypedDict, total=False):
     """Keywords that every element takes."""
 
-    role: str  # what the value is to a reader of the record; see dissectors.roles
+    role: str  # what the value is to a reader of the record; see dissectors.columns.roles
     when: str  # a Status field before it; the value means nothing unless that is 1
     default: Any
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from dissectors.formats import Settings
+from dissectors.decoding.settings import Settings
 from lua_export import plugin
 from lua_export.comparison import TreeReader
 from lua_export.presets import Presets

@@ -9,7 +9,7 @@ import pytest
 
 from captures.batch import Flow
 from dissectors.asterix import catalogue
-from dissectors.asterix.block import read_records
+from dissectors.asterix.layers.block import read_records
 from dissectors.asterix.wrapping import Wrapping
 from lua_export.comparison import Values, from_json
 from lua_export.presets import Chosen, FlowPreset, Presets

@@ -7,17 +7,17 @@ from xml.etree import ElementTree
 
 import pytest
 
+from atcap import layers as cidin
 from captures.diagnoses import Diagnoses
-from dissectors import protocols
-from dissectors.cidin import layers as cidin
+from dissectors import registry
 from dissectors.cidin.fcs import with_fcs
-from dissectors.cidin.frames import FRAMES
-from dissectors.cidin.ldf import DECLARED, layout_for
+from dissectors.cidin.layers.frames import FRAMES
+from dissectors.cidin.layers.ldf import DECLARED, layout_for
 from dissectors.cidin.line import encode_line
 from dissectors.cidin.links import encode_link
 from dissectors.dabs.packings import encode, pack_words, with_idles
-from dissectors.decoding import Reader
-from dissectors.formats import Settings
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
 from dissectors.vocabulary import Spare
 from lua_export.verify import atcap_records, compare
 from tests import support
@@ -39,7 +39,7 @@ DECODE_AS = [
 
 
 def dabs_messages():
-    messages = [layer.random() for layer in protocols.layers("dabs") for _ in range(2)]
+    messages = [layer.random() for layer in registry.layers("dabs") for _ in range(2)]
     for message in messages:
         message.fields |= {f.name: 0 for f in message.declared if isinstance(f, Spare)}
     random.shuffle(messages)
@@ -152,7 +152,7 @@ def test_bad_parity_and_fcs_name_the_field_and_give_no_values(wireshark):
 
 
 def test_messages_are_not_spliced_across_a_tcp_gap(wireshark):
-    other = encode([protocols.layers("dabs")[0](address="123456", range=10)], "dabs16")
+    other = encode([registry.layers("dabs")[0](address="123456", range=10)], "dabs16")
     line = REPORT * 3 + other + REPORT * 3
     frames = [tcp_frame(line[:36], 1, 45002), tcp_frame(line[50:], 51, 45002)]
     rows = wireshark.fields(pcap(frames), "dabs.address", *DECODE_AS)

@@ -7,8 +7,9 @@ from collections import deque
 import pytest
 
 from dissectors.cidin.fcs import with_fcs
-from dissectors.cidin.layers import CidinI, CidinREJ, CidinRR, TestMessage
-from replay.lapb import Link, LinkSettings, State
+from dissectors.cidin.layers.frames import CidinI, CidinREJ, CidinRR
+from dissectors.cidin.layers.to_sensor import TestMessage
+from replay.link.lapb import Link, LinkSettings, State
 from tests.replay.support import PATIENCE, announced_port, beside, datagram_socket, started, url_of
 from tests.support import pcap, saved, udp_frame, udp_pcap, values
 

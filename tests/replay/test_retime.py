@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import atcap
-from dissectors.formats import Settings
+from dissectors.decoding.settings import Settings
 from replay.schedule import Pace
 from tests.replay.support import DAY, NOON, START_TOD, Played, block, plot, timed_pcap, tod_of
 

@@ -9,10 +9,12 @@ from captures.batch import Batch
 from captures.diagnoses import InputError
 from captures.endpoints import parse_endpoint
 from captures.frames import UNADDRESSED
-from dissectors.cidin.layers import CidinI, CidinRR, SensorStatus, decode_line, encode_line
-from dissectors.dabs.layers import DabsReport, DabsSearch
+from dissectors.cidin.layers.frames import CidinI, CidinRR
+from dissectors.cidin.layers.to_atc import SensorStatus
+from dissectors.cidin.line import decode_line, encode_line
+from dissectors.dabs.layers.reports import DabsReport, DabsSearch
 from dissectors.dabs.packings import encode, pack_words, with_idles
-from dissectors.formats import Settings
+from dissectors.decoding.settings import Settings
 from replay.edits import Edit
 from replay.faults import Faults, Saboteur
 from replay.parcel import Parcel

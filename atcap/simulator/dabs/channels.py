@@ -17,7 +17,7 @@ from captures.diagnoses import InputError
 from captures.writers import CaptureWriter, FinalWriter, PacketWriter, PcapWriter
 from dissectors.cidin.line import encode_line
 from dissectors.cidin.links import LAPB_WITH_DIRECTION, SITA, encode_link
-from dissectors.dabs.layers import DabsReport
+from dissectors.dabs.layers.reports import DabsReport
 from dissectors.dabs.packings import encode
 from dissectors.vocabulary import Quantity
 

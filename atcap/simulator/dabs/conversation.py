@@ -11,7 +11,7 @@ from atcap.simulator.dabs.link import ATC, SENSOR, Burst, Trouble
 from atcap.simulator.dabs.sensor import Sensor, Transponder, replies
 from atcap.simulator.flights import UNALLOCATED_ADDRESSES, Flight
 from atcap.simulator.outbox import Outbox
-from dissectors.cidin import layers as ldf
+from dissectors.cidin.layers import ldf, to_atc, to_sensor
 
 ROUND = 60  # seconds
 BUSY_PART = 0.7  # of a round; the rest leaves time for the answers
@@ -68,7 +68,7 @@ class Conversation:
         """It is tried at each pass of the beam, until the aircraft replies or it expires."""
         tries = list(islice(self._passes(flight, time), message.find_value("exp") or 2))
         last = next(filter(replies, tries), tries[-1])
-        notice = ldf.DeliveryNotice(
+        notice = to_atc.DeliveryNotice(
             address=message.address, ref_msg_no=message.msg_no, di=int(not replies(last))
         )
         said = [notice, *answers] if replies(last) else [notice]
@@ -77,7 +77,7 @@ class Conversation:
             Burst(last.time + self.sensor.plan.latency, SENSOR, said),
         ]
 
-    def _tactical(self, flight: Flight, scans: int, layer: Any = ldf.TacticalUplink) -> Any:
+    def _tactical(self, flight: Flight, scans: int, layer: Any = to_sensor.TacticalUplink) -> Any:
         return layer(
             **self._numbered(flight.identity.address), exp=scans, ma=self._dice.randbytes(7)
         )
@@ -85,9 +85,9 @@ class Conversation:
     def recovery(self, time: float) -> Exchange:
         corrections = [100 * self._dice.randint(-4, 4) for _ in range(3)]
         messages = [
-            ldf.AtcFailureRecovery(state=RECOVERED),
-            ldf.SensorFailureRecovery(sid=NEIGHBOUR, sstat=NOT_FAILED),
-            ldf.AltimeterCorrection(alt_cor=corrections),
+            to_sensor.AtcFailureRecovery(state=RECOVERED),
+            to_sensor.SensorFailureRecovery(sid=NEIGHBOUR, sstat=NOT_FAILED),
+            to_sensor.AltimeterCorrection(alt_cor=corrections),
         ]
         return [Burst(time, ATC, messages, Trouble.BUSY)]
 
@@ -96,39 +96,51 @@ class Conversation:
         others = self.sensor.carrying(Transponder.ATCRBS, Transponder.MODE_A_ONLY)
         tracks = [atcrbs_track(flight) for flight in others[:MOST_LISTED]]
         messages = [
-            ldf.DabsControlState(primary=controlled),
-            ldf.AtcrbsControlState(uncontrolled_tracks=tracks[:1], controlled_tracks=tracks[1:]),
+            to_sensor.DabsControlState(primary=controlled),
+            to_sensor.AtcrbsControlState(
+                uncontrolled_tracks=tracks[:1], controlled_tracks=tracks[1:]
+            ),
         ]
         return [Burst(time, ATC, messages, Trouble.GARBLED)]
 
     def test(self, time: float) -> Exchange:
         data = self._dice.randbytes(6)
         return [
-            Burst(time, ATC, [ldf.TestMessage(test_data=data)]),
-            Burst(time + REACTION, SENSOR, [ldf.TestResponse(test_data=data)]),
+            Burst(time, ATC, [to_sensor.TestMessage(test_data=data)]),
+            Burst(time + REACTION, SENSOR, [to_atc.TestResponse(test_data=data)]),
         ]
 
     def status(self, time: float) -> Exchange:
-        relayed = ldf.DataRelayMode(sensor=NEIGHBOUR) / ldf.UtilityMessage(address=UNTRACKED, um=1)
-        messages = [ldf.SensorStatus(body=PLACEHOLDER), ldf.TrackAlert(body=PLACEHOLDER), relayed]
+        relayed = ldf.DataRelayMode(sensor=NEIGHBOUR) / to_atc.UtilityMessage(
+            address=UNTRACKED, um=1
+        )
+        messages = [
+            to_atc.SensorStatus(body=PLACEHOLDER),
+            to_atc.TrackAlert(body=PLACEHOLDER),
+            relayed,
+        ]
         return [Burst(time, SENSOR, messages)]
 
     def rejected(self, time: float) -> Exchange:
-        uplink = ldf.TacticalUplink(**self._numbered(UNTRACKED), exp=2, ma=self._dice.randbytes(7))
-        notice = ldf.RejectionNotice(address=UNTRACKED, ref_msg_no=uplink.msg_no, qual=NOT_ON_FILE)
+        uplink = to_sensor.TacticalUplink(
+            **self._numbered(UNTRACKED), exp=2, ma=self._dice.randbytes(7)
+        )
+        notice = to_atc.RejectionNotice(
+            address=UNTRACKED, ref_msg_no=uplink.msg_no, qual=NOT_ON_FILE
+        )
         return [Burst(time, ATC, [uplink]), Burst(time + REACTION, SENSOR, [notice])]
 
     def capability(self, time: float) -> Exchange:
         address = next(self._turns).identity.address
         return [
-            Burst(time, ATC, [ldf.CapabilityRequest(**self._numbered(address))]),
-            Burst(time + REACTION, SENSOR, [ldf.DataLinkCapability(address=address, ca=3)]),
+            Burst(time, ATC, [to_sensor.CapabilityRequest(**self._numbered(address))]),
+            Burst(time + REACTION, SENSOR, [to_atc.DataLinkCapability(address=address, ca=3)]),
         ]
 
     def long_downlink(self, time: float) -> Exchange:
         flight = next(self._turns)
         text = self._segments(MOST_SEGMENTS)
-        message = ldf.ElmDownlink(address=flight.identity.address, segments=text)
+        message = to_atc.ElmDownlink(address=flight.identity.address, segments=text)
         return [Burst(self._heard(flight, time), SENSOR, [message], Trouble.TOO_LONG)]
 
     def tactical(self, time: float) -> Exchange:
@@ -138,27 +150,29 @@ class Conversation:
     def identity(self, time: float) -> Exchange:
         flight = next(self._turns)
         address, code = flight.identity.address, flight.identity.code
-        request = ldf.AtcrbsIdRequest(**self._numbered(address))
-        return self._uplink(time, flight, request, ldf.AtcrbsIdCode(address=address, mode3a=code))
+        request = to_sensor.AtcrbsIdRequest(**self._numbered(address))
+        return self._uplink(
+            time, flight, request, to_atc.AtcrbsIdCode(address=address, mode3a=code)
+        )
 
     def elm(self, time: float) -> Exchange:
         flight = next(self._turns)
         numbered, text = self._numbered(flight.identity.address), self._segments(3)
-        return self._uplink(time, flight, ldf.ElmUplink(**numbered, exp=4, segments=text))
+        return self._uplink(time, flight, to_sensor.ElmUplink(**numbered, exp=4, segments=text))
 
     def read_out(self, time: float) -> Exchange:
         flight = next(self._turns)
         numbered = self._numbered(address := flight.identity.address)
-        request = ldf.DownlinkRequest(**numbered, exp=2, msrc=EXTENDED_CAPABILITY)
+        request = to_sensor.DownlinkRequest(**numbered, exp=2, msrc=EXTENDED_CAPABILITY)
         register = bytes([EXTENDED_CAPABILITY << 4]).ljust(7, b"\0")
         return self._uplink(
-            time, flight, request, ldf.TacticalDownlink(address=address, mb=register)
+            time, flight, request, to_atc.TacticalDownlink(address=address, mb=register)
         )
 
     def cancelled(self, time: float) -> Exchange:
         """The request follows its uplink at once, before the beam comes round."""
         uplink = self._tactical(next(self._turns), scans=7)
-        request = ldf.CancellationRequest(
+        request = to_sensor.CancellationRequest(
             **self._numbered(uplink.address), ref_msg_no=uplink.msg_no, ref_type=uplink.type_code
         )
         return [Burst(time, ATC, [uplink, request])]
@@ -173,23 +187,25 @@ class Conversation:
         flight = next(self._turns)
         address = flight.identity.address
         messages = [
-            ldf.ElmDownlink(address=address, segments=self._segments(2)),
-            ldf.UtilityMessage(address=address, um=self._dice.randrange(64)),
+            to_atc.ElmDownlink(address=address, segments=self._segments(2)),
+            to_atc.UtilityMessage(address=address, um=self._dice.randrange(64)),
         ]
         return [Burst(self._heard(flight, time), SENSOR, messages)]
 
     def conflict(self, time: float) -> Exchange:
         """The lower of the two aircraft that meet head on is told not to climb."""
         lower, upper = self.sensor.flights[:2]
-        alert = ldf.ControllerAlert(
+        alert = to_atc.ControllerAlert(
             cs1=CONTROLLED_DABS, acid1={"address": lower.identity.address},
             ra1={"dont_climb": 1}, del1=BEING_DELIVERED,
             cs2=UNCONTROLLED_ATCRBS, acid2=atcrbs_track(upper),
         )  # fmt: skip
-        copy = self._tactical(lower, scans=2, layer=ldf.DuplicateAtarsUplink)
+        copy = self._tactical(lower, scans=2, layer=to_atc.DuplicateAtarsUplink)
         return [
             Burst(time, SENSOR, [alert, copy]),
-            Burst(self._heard(lower, time), SENSOR, [ldf.DuplicateAtarsNotice(body=PLACEHOLDER)]),
+            Burst(
+                self._heard(lower, time), SENSOR, [to_atc.DuplicateAtarsNotice(body=PLACEHOLDER)]
+            ),
         ]
 
 

@@ -5,8 +5,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dissectors.cidin import layers
-from dissectors.cidin.frames import ADDRESS_A, ADDRESS_B
+from dissectors.cidin.layers.frames import (
+    ADDRESS_A,
+    ADDRESS_B,
+    CidinDISC,
+    CidinDM,
+    CidinFRMR,
+    CidinI,
+    CidinREJ,
+    CidinRNR,
+    CidinRR,
+    CidinSABM,
+    CidinUA,
+)
+from dissectors.cidin.layers.ldf import LinkDataField
 from dissectors.cidin.line import FLAG, stuffed
 
 # Section 5.2.2: each end has its own address.
@@ -31,7 +43,7 @@ class Burst:
 
     time: float
     sender: int
-    messages: Sequence[layers.LinkDataField]
+    messages: Sequence[LinkDataField]
     trouble: Trouble = Trouble.NONE
 
 
@@ -56,21 +68,21 @@ class Link:
         return Framed(self._clock, sender, octets)
 
     def _reset(self, caller: int, called: int) -> Iterator[Framed]:
-        yield self._send(caller, layers.CidinSABM, pf=1)
-        yield self._send(called, layers.CidinUA, pf=1)
+        yield self._send(caller, CidinSABM, pf=1)
+        yield self._send(called, CidinUA, pf=1)
         self._next = {ATC: 0, SENSOR: 0}
 
     def open(self) -> Iterator[Framed]:
         """The sensor is not ready at the first call."""
-        yield self._send(ATC, layers.CidinSABM, pf=1)
-        yield self._send(SENSOR, layers.CidinDM, pf=1)
+        yield self._send(ATC, CidinSABM, pf=1)
+        yield self._send(SENSOR, CidinDM, pf=1)
         self._clock += PAUSE
         yield from self._reset(ATC, SENSOR)
 
     def _information(self, burst: Burst, receiver: int) -> list[Framed]:
         first, nr = self._next[burst.sender], self._next[receiver]
         return [
-            self._send(burst.sender, layers.CidinI, message, ns=ns % MODULUS, nr=nr)
+            self._send(burst.sender, CidinI, message, ns=ns % MODULUS, nr=nr)
             for ns, message in enumerate(burst.messages, first)
         ]
 
@@ -80,22 +92,22 @@ class Link:
         yield from (frames := self._information(burst, receiver))
         if burst.trouble is Trouble.TOO_LONG:
             state = {"vs": self._next[receiver], "vr": self._next[sender]}
-            yield self._send(receiver, layers.CidinFRMR, rejected=frames[0].octets[1], y=1, **state)
+            yield self._send(receiver, CidinFRMR, rejected=frames[0].octets[1], y=1, **state)
             yield from self._reset(sender, receiver)
             return
         if burst.trouble is Trouble.GARBLED:
-            yield self._send(receiver, layers.CidinREJ, nr=self._next[sender])
+            yield self._send(receiver, CidinREJ, nr=self._next[sender])
             yield from self._information(burst, receiver)
         self._next[sender] = (self._next[sender] + len(frames)) % MODULUS
         if burst.trouble is Trouble.BUSY:
-            yield self._send(receiver, layers.CidinRNR, nr=self._next[sender])
+            yield self._send(receiver, CidinRNR, nr=self._next[sender])
             self._clock += PAUSE
-        yield self._send(receiver, layers.CidinRR, nr=self._next[sender])
+        yield self._send(receiver, CidinRR, nr=self._next[sender])
 
     def close(self, time: float) -> Iterator[Framed]:
         self._clock = max(self._clock, time)
-        yield self._send(ATC, layers.CidinDISC, pf=1)
-        yield self._send(SENSOR, layers.CidinUA, pf=1)
+        yield self._send(ATC, CidinDISC, pf=1)
+        yield self._send(SENSOR, CidinUA, pf=1)
 
 
 def frames(bursts: Iterable[Burst], until: float) -> Iterator[Framed]:

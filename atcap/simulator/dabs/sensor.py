@@ -10,8 +10,24 @@ from typing import Any
 from atcap.simulator.antenna import Antenna, Hit, wrapped
 from atcap.simulator.flights import Flight, flights_around, head_on
 from atcap.simulator.plan import Plan
-from dissectors.dabs import layers
-from dissectors.dabs.message import DabsMessage
+from dissectors.dabs.layers.message import DabsMessage
+from dissectors.dabs.layers.reports import (
+    DabsAtcrbsCdSubstitution,
+    DabsAtcrbsMtdSubstitution,
+    DabsAtcrbsNoAltitude,
+    DabsAtcrbsRdasSubstitution,
+    DabsAtcrbsReport,
+    DabsCdSubstitution,
+    DabsMtdSearch,
+    DabsMtdSubstitution,
+    DabsRdasSearch,
+    DabsRdasSubstitution,
+    DabsReport,
+    DabsRtqc,
+    DabsSearch,
+    DabsStatus,
+    DabsStrobe,
+)
 
 SITE = 39.5, -75.0, 30.0  # latitude, longitude, metres
 REACH = 55  # NM
@@ -21,14 +37,14 @@ MEETING = 60  # seconds; the first two aircraft pass each other by then
 DIGITIZERS = "cd", "mtd", "rdas"
 SCANS_PER_DIGITIZER = 3
 DABS_SUBSTITUTIONS = {
-    "cd": layers.DabsCdSubstitution,
-    "mtd": layers.DabsMtdSubstitution,
-    "rdas": layers.DabsRdasSubstitution,
+    "cd": DabsCdSubstitution,
+    "mtd": DabsMtdSubstitution,
+    "rdas": DabsRdasSubstitution,
 }
 ATCRBS_SUBSTITUTIONS = {
-    "cd": layers.DabsAtcrbsCdSubstitution,
-    "mtd": layers.DabsAtcrbsMtdSubstitution,
-    "rdas": layers.DabsAtcrbsRdasSubstitution,
+    "cd": DabsAtcrbsCdSubstitution,
+    "mtd": DabsAtcrbsMtdSubstitution,
+    "rdas": DabsAtcrbsRdasSubstitution,
 }
 BLIND_SPEEDS = 105, 125  # knots, at the MTD's low and high PRF
 RTQC_AZIMUTH, STROBE_AZIMUTH, STROBE_RANGE = 180.0, 112.5, 20.0
@@ -92,13 +108,13 @@ def _echo(hit: Hit) -> dict[str, Any]:
 def _search(hit: Hit, measured: dict[str, Any]) -> DabsMessage:
     fields, number = measured | _echo(hit), hit.flight.identity.number
     if digitizer(hit.scan) == "cd":
-        return layers.DabsSearch(azimuth=wrapped(fields.pop("azimuth"), 12), **fields)
+        return DabsSearch(azimuth=wrapped(fields.pop("azimuth"), 12), **fields)
     if digitizer(hit.scan) == "rdas":
-        return layers.DabsRdasSearch(**fields, file_number=number)
+        return DabsRdasSearch(**fields, file_number=number)
     motion = hit.flight.motion(hit.time)
     radial = motion.groundspeed * math.cos(math.radians(motion.track - hit.azimuth))
     low, high = (math.floor(radial / blind * 64) % 64 for blind in BLIND_SPEEDS)
-    return layers.DabsMtdSearch(
+    return DabsMtdSearch(
         **fields, file_number=number, doppler1=low, doppler2=high, mtd_confidence=0b1111
     )
 
@@ -121,8 +137,8 @@ def report(plan: Plan, hit: Hit, dice: random.Random) -> DabsMessage:
         substitutions = DABS_SUBSTITUTIONS if kind is Transponder.DABS else ATCRBS_SUBSTITUTIONS
         return substitutions[digitizer(hit.scan)](**fields, **_echo(hit))
     if kind is Transponder.MODE_A_ONLY:
-        return layers.DabsAtcrbsNoAltitude(**fields, reinforced=1)
-    layer = layers.DabsReport if kind is Transponder.DABS else layers.DabsAtcrbsReport
+        return DabsAtcrbsNoAltitude(**fields, reinforced=1)
+    layer = DabsReport if kind is Transponder.DABS else DabsAtcrbsReport
     return layer(**fields, reinforced=1, altitude=round(hit.position.feet, -2))
 
 
@@ -137,11 +153,11 @@ def digitizer_messages(sensor: Sensor) -> Iterator[Timed]:
     antenna, latency = sensor.antenna, sensor.plan.latency
     for scan in antenna.scans(sensor.plan.duration):
         if scan % SCANS_PER_STATUS == 0:
-            status = layers.DabsStatus(standby_cd_available=1, outer_contour=1, inner_contour=1)
+            status = DabsStatus(standby_cd_available=1, outer_contour=1, inner_contour=1)
             yield antenna.time_at(scan, 0), status
-            strobe = layers.DabsStrobe(
+            strobe = DabsStrobe(
                 range=STROBE_RANGE, azimuth=STROBE_AZIMUTH, run_length=40, time_in_storage=latency
             )
             yield antenna.time_at(scan, STROBE_AZIMUTH), strobe
-        test_target = layers.DabsRtqc(azimuth=RTQC_AZIMUTH, run_length=24, time_in_storage=latency)
+        test_target = DabsRtqc(azimuth=RTQC_AZIMUTH, run_length=24, time_in_storage=latency)
         yield antenna.time_at(scan, RTQC_AZIMUTH), test_target

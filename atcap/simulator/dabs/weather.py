@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from atcap.simulator.dabs.sensor import Sensor, Timed
-from dissectors.dabs.layers import DabsMap
+from dissectors.dabs.layers.reports import DabsMap
 
 # The report gives neither the width of an azimuth interval nor the coding of the intensity.
 INTERVALS = 128

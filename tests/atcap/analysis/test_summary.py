@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from atcap import layers as cidin
 from atcap.analysis import records
 from atcap.analysis.measures import MOST_BINS, Distribution, Timeline
-from dissectors.cidin import layers as cidin
 from tests.radars import LAN_A, LAN_B, block, captured, on, plot, scans, tod
 from tests.support import SAMPLES, START, pcap, saved, udp_frame, udp_pcap
 

@@ -1,14 +1,8 @@
 """Faults in CIDIN frames and their messages."""
 
-from dissectors.cidin.layers import (
-    Aborted,
-    CidinREJ,
-    CidinRR,
-    CidinSABM,
-    CidinUA,
-    encode_line,
-    encode_link,
-)
+from dissectors.cidin.layers.frames import CidinREJ, CidinRR, CidinSABM, CidinUA
+from dissectors.cidin.line import Aborted, encode_line
+from dissectors.cidin.links import encode_link
 from tests.atcap.checks.planting import datagram, planter, timed_pcap
 from tests.support import pcap, udp_pcap
 

@@ -1,6 +1,6 @@
 """Faults in DABS surveillance messages."""
 
-from dissectors.dabs.layers import (
+from dissectors.dabs.layers.reports import (
     DabsAtcrbsCdSubstitution,
     DabsAtcrbsReport,
     DabsCdSubstitution,

@@ -14,9 +14,9 @@ from atcap.checks.rules import RULES
 from atcap.checks.uplinks import Uplinks
 from captures import tcp
 from captures.diagnoses import Diagnoses
-from dissectors.cidin import ldf
-from dissectors.decoding import Reader
-from dissectors.formats import Settings
+from dissectors.cidin.layers import ldf
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
 from dissectors.vocabulary import Integer
 from tests.atcap.checks import asterix_cases, cidin_cases, input_cases
 from tests.atcap.checks.cidin_cases import delivered, down, link, up, uplink

@@ -12,10 +12,10 @@ import pytest
 from atcap.analysis.records import Register
 from atcap.report import samples
 from captures.diagnoses import Diagnoses
-from dissectors.dabs.layers import DabsMap
+from dissectors.dabs.layers.reports import DabsMap
 from dissectors.dabs.packings import encode
-from dissectors.decoding import Reader
-from dissectors.formats import Settings
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
 from tests.radars import LAN_A, block, captured, on, plot, scans
 from tests.support import SAMPLES, START, pcap, saved, tool, udp_pcap
 

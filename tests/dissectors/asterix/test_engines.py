@@ -9,10 +9,10 @@ import atcap
 from atcap import layers
 from captures.arrays import joined
 from dissectors.asterix import catalogue
-from dissectors.asterix.block import AsterixBlock, read_records
-from dissectors.asterix.columns import find_records
-from dissectors.protocols import schema
-from dissectors.table import CONTEXT
+from dissectors.asterix.layers.block import AsterixBlock, read_records
+from dissectors.asterix.table import find_records
+from dissectors.columns.table import CONTEXT
+from dissectors.registry import schema
 from tests import oracle
 from tests.support import udp_pcap, values
 

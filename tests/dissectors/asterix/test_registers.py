@@ -8,7 +8,7 @@ from pyModeS._altcode import altcode_to_altitude
 
 import atcap
 from atcap.layers import CAT018, CAT021, CAT048, CAT062
-from dissectors.asterix.registers import altitude_code
+from dissectors.asterix.layers.registers import altitude_code
 from tests.support import values
 
 # Our names, and theirs.

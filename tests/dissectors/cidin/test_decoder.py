@@ -8,11 +8,12 @@ from dpkt.pcap import Reader as PcapReader
 import atcap as api
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
-from dissectors.cidin.frames import FRAMES as FRAME_LAYERS
-from dissectors.cidin.layers import CidinI, DataRelayMode
-from dissectors.cidin.ldf import LAYOUTS
-from dissectors.decoding import Decoder, Reader
-from dissectors.formats import Settings
+from dissectors.cidin.layers.frames import FRAMES as FRAME_LAYERS
+from dissectors.cidin.layers.frames import CidinI
+from dissectors.cidin.layers.ldf import LAYOUTS, DataRelayMode
+from dissectors.decoding.decoder import Decoder
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
 from tests.dissectors.cidin.vectors import FLAG, FRAMES, RECORDS, contents, framed, line
 from tests.support import pcap, saved, tcp_frame, udp_pcap
 

@@ -2,10 +2,10 @@ import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.packet import Raw, fuzz
 
-from dissectors.cidin import layers
-from dissectors.cidin.frames import BY_CONTROL, FRAMES
-from dissectors.cidin.layers import *  # noqa: F403
-from dissectors.cidin.ldf import LAYOUTS, TYPE_NAMES
+from atcap import layers
+from atcap.layers import *  # noqa: F403
+from dissectors.cidin.layers.frames import BY_CONTROL, FRAMES
+from dissectors.cidin.layers.ldf import LAYOUTS, TYPE_NAMES
 from dissectors.vocabulary.wire import FieldError
 from tests.dissectors.cidin.vectors import CONTROLS, MESSAGES, framed, information, octets
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dissectors.cidin.layers import Aborted, CidinSABM, CidinUA, decode_line, encode_line
-from dissectors.cidin.line import Receiver
+from dissectors.cidin.layers.frames import CidinSABM, CidinUA
+from dissectors.cidin.line import Aborted, Receiver, decode_line, encode_line
 from tests.dissectors.cidin.vectors import FLAG, FRAMES, framed, line, packed, sent_bits
 
 EXAMPLE = bytes.fromhex("7e c0 fa 6d 1b bf 60 67 66 13 3f 00")

@@ -5,9 +5,9 @@ import pytest
 
 from captures.batch import Flow
 from captures.diagnoses import Diagnoses
-from dissectors.cidin.decoder import Cidin
-from dissectors.decoding import Reader
-from dissectors.formats import Settings
+from dissectors.cidin.decode import Cidin
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
 from tests.dissectors.cidin.vectors import FLAG, FRAMES, framed, information, line, packed
 
 FORMATS = [Cidin(name, Settings(), Diagnoses()) for name in ("cidin", "cidin-line")]

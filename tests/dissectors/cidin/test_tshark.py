@@ -3,8 +3,9 @@
 import subprocess
 
 import atcap as api
-from dissectors.cidin.frames import FRAMES
-from dissectors.cidin.layers import CidinI, TestMessage, encode_link
+from dissectors.cidin.layers.frames import FRAMES, CidinI
+from dissectors.cidin.layers.to_sensor import TestMessage
+from dissectors.cidin.links import encode_link
 from tests.support import pcap, saved, tool
 
 FIELDS = ["sita.flags.flags", "lapb.address", "lapb.control.n_s", "lapb.control.n_r",

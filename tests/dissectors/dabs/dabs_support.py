@@ -7,9 +7,9 @@ import numpy as np
 
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
-from dissectors.dabs.layers import MESSAGES
-from dissectors.decoding import Decoder
-from dissectors.formats import Settings
+from dissectors.dabs.layers.reports import MESSAGES
+from dissectors.decoding.decoder import Decoder
+from dissectors.decoding.settings import Settings
 from dissectors.vocabulary import Spare
 
 IDLE = "0001111111111"

@@ -5,8 +5,9 @@ import random
 
 import pytest
 
-from dissectors.dabs.framing import Framer, read_payload
-from dissectors.dabs.layers import DabsLine, DabsMap, DabsReport, DabsSearch
+from dissectors.dabs.carriers import DabsLine
+from dissectors.dabs.framer import Framer, read_payload
+from dissectors.dabs.layers.reports import DabsMap, DabsReport, DabsSearch
 from tests.dissectors.dabs.dabs_support import (
     FILE,
     IDLE,

@@ -6,18 +6,11 @@ import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.packet import fuzz
 
-from dissectors.dabs import layers
+from atcap import layers
+from dissectors.dabs.carriers import Dabs12, Dabs16, DabsLine
 from dissectors.dabs.dispatch import layer_of
-from dissectors.dabs.framing import decode
-from dissectors.dabs.layers import (
-    MESSAGES,
-    Dabs12,
-    Dabs16,
-    DabsAtcrbsReport,
-    DabsLine,
-    DabsReport,
-    DabsSearch,
-)
+from dissectors.dabs.framer import decode
+from dissectors.dabs.layers.reports import MESSAGES, DabsAtcrbsReport, DabsReport, DabsSearch
 from dissectors.dabs.packings import encode
 from dissectors.vocabulary.layer import signature
 from tests.dissectors.dabs.dabs_support import PACKINGS, as_bits, as_bytes, contents, with_parity

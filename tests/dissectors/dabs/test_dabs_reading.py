@@ -9,15 +9,9 @@ import polars as pl
 import pytest
 
 from captures.batch import Flow
-from dissectors.dabs import recognition
-from dissectors.dabs.layers import (
-    Dabs12,
-    Dabs16,
-    DabsCdSubstitution,
-    DabsLine,
-    DabsReport,
-    DabsSearch,
-)
+from dissectors.dabs import recognise
+from dissectors.dabs.carriers import Dabs12, Dabs16, DabsLine
+from dissectors.dabs.layers.reports import DabsCdSubstitution, DabsReport, DabsSearch
 from tests.dissectors.dabs.dabs_support import FILE, PACKINGS, TCP, UDP, Fed, packed, traffic
 from tests.support import pcap, saved, tcp_frame, udp_pcap, values
 
@@ -138,12 +132,12 @@ def test_one_message_is_enough_to_recognise(packing, flow):
 
 
 def test_an_idle_line_is_recognised():
-    assert recognition.recognises("dabs", UDP, [packed([], "dabs", idles=16)])
+    assert recognise.recognises("dabs", UDP, [packed([], "dabs", idles=16)])
 
 
 def claimed(sample):
     flows = [(UDP, sample), (TCP, [b"".join(sample)]), (Flow("file"), [b"".join(sample)])]
-    return [p for p in PACKINGS for flow, given in flows if recognition.recognises(p, flow, given)]
+    return [p for p in PACKINGS for flow, given in flows if recognise.recognises(p, flow, given)]
 
 
 def words(numbers):

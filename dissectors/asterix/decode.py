@@ -1,0 +1,204 @@
+"""ASTERIX flows, from payloads to tables of records."""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from captures.arrays import Ints, groups, places
+from captures.batch import Batch, Flow
+from captures.diagnoses import Diagnoses, Diagnosis
+from captures.text import counted
+from dissectors.asterix import catalogue, wrapping
+from dissectors.asterix.cutter import holds_blocks
+from dissectors.asterix.faults import Misfits
+from dissectors.asterix.layers.block import HEADER
+from dissectors.asterix.layers.record import Record
+from dissectors.asterix.senders import ANNOUNCING, Senders, fit
+from dissectors.asterix.streams import Streams
+from dissectors.asterix.table import Blocks, RecordTable, find_blocks
+from dissectors.asterix.times import TimesOfDay
+from dissectors.asterix.wrapping import ORADIS_HEADER, Wrapping
+from dissectors.columns.chains import Chains
+from dissectors.columns.table import Table
+from dissectors.decoding.contract import Format
+from dissectors.decoding.settings import Settings
+
+MAY_OMIT_SOURCE = 1
+
+
+class Asterix(Format):
+    def __init__(self, name: str, settings: Settings, diagnoses: Diagnoses) -> None:
+        super().__init__(name, settings, diagnoses)
+        self.wrappings: dict[Flow, Wrapping] = {}
+        self._senders = Senders(diagnoses)
+        self.editions, self.unfitting = self._senders.editions, self._senders.unfitting
+        self.unknown: Counter[int] = Counter()  # blocks, by category
+        self._said: set[object] = set()
+        self._streams = Streams(diagnoses)
+        self._misfits = Misfits(diagnoses, self.damaged)
+        self._times = TimesOfDay()
+        self._judged: tuple[Flow, Wrapping | None] | None = None
+
+    def _stated(self) -> Wrapping | None:
+        header, trailer = self.settings.header, self.settings.trailer
+        if header is None and trailer is None and self.name != "oradis":
+            return None
+        return Wrapping(header or 0, trailer or 0, self.name == "oradis")
+
+    def recognises(self, flow: Flow, sample: list[bytes]) -> bool:
+        if self.name == "oradis" or flow.transport == "link":
+            return False  # ORADIS is found as a wrapping; its own name is for stating it
+        if flow.is_stream:
+            return holds_blocks(sample[0], flow.transport == "file")
+        if stated := self._stated():
+            sample = [p[stated.header : max(len(p) - stated.trailer, 0)] for p in sample]
+        self._judged = flow, wrapping.recognise(sample)
+        pasted = flow.transport == "recording" and any(
+            catalogue.editions(p[0]) for p in sample if p
+        )
+        return self._judged[1] is not None or (pasted and any(map(wrapping.leading_blocks, sample)))
+
+    def adopt(self, flow: Flow, sample: list[bytes]) -> None:
+        if flow.is_stream:
+            return
+        judged = self._judged[1] if self._judged and self._judged[0] == flow else None
+        found = self._stated() or judged or wrapping.recognise(sample) or Wrapping()
+        if found != Wrapping():
+            self.wrappings[flow] = found
+            if not self._stated() and self._first_time(found):
+                text = f"{flow}: skipping {found} in each payload ({found.flags} states this)"
+                self.diagnoses.note("wrapping", text)
+
+    def _first_time(self, key: object) -> bool:
+        new = key not in self._said
+        self._said.add(key)
+        return new
+
+    def cut(self, batch: Batch, last: bool) -> Batch:
+        return self._streams.cut(batch, last)
+
+    def blocks(self, batch: Batch, rows: Ints) -> Blocks:
+        """The whole blocks in those payloads; a length that does not fit is diagnosed."""
+        start, end = batch.start[rows], batch.end[rows]
+        if self.wrappings:
+            rows, start, end = self._unwrapped(batch, rows)
+        found = find_blocks(batch.data, start, end)
+        faulty = places(~found.fits | (batch.cut[rows] > 0))
+        stuck = np.where(found.fits, end, found.stuck)
+        self._misfits.lengths(batch, rows[faulty], stuck[faulty], end[faulty])
+        return Blocks(rows[found.span], found.start, found.end)
+
+    def _unwrapped(self, batch: Batch, rows: Ints) -> tuple[Ints, Ints, Ints]:
+        wrappings = [self.wrappings.get(flow, Wrapping()) for flow in batch.flows]
+        table = np.array([(w.header, w.trailer, w.oradis) for w in wrappings])
+        header, trailer, oradis = table[batch.flow[rows]].T
+        start = batch.start[rows] + header
+        end = batch.end[rows] - np.maximum(trailer - batch.cut[rows], 0)
+        short = places(end < start)
+        bounds = batch.start[rows[short]], batch.end[rows[short]]
+        self._misfits.lengths(batch, rows[short], *bounds, "the header and trailer")
+        plain, timed = places(oradis == 0), places(oradis)
+        parts, times = wrapping.oradis_parts(batch.data, start[timed], end[timed])
+        faulty = timed[~parts.fits]
+        self._misfits.lengths(
+            batch, rows[faulty], parts.stuck[~parts.fits], end[faulty], "ORADIS's length"
+        )
+        self._part_times = parts.start, times
+        rows = np.concatenate([rows[plain], rows[timed][parts.span]])
+        start = np.concatenate([start[plain], parts.start + ORADIS_HEADER])
+        order = np.argsort(rows, kind="stable")
+        return rows[order], start[order], np.concatenate([end[plain], parts.end])[order]
+
+    def decode(self, batch: Batch, rows: Ints) -> list[Table]:
+        self._part_times = rows[:0], np.zeros(0)
+        blocks = self.blocks(batch, rows)
+        tables: list[RecordTable] = []
+        by_category = groups(batch.data[blocks.start].astype(np.int64))
+        for category, its in sorted(by_category, key=lambda pair: pair[0] not in ANNOUNCING):
+            if not catalogue.editions(category):
+                self.unknown[category] += len(its)
+                continue
+            decoded = self._category(category, batch, blocks.take(its))
+            for table in decoded if category in ANNOUNCING else ():
+                self._senders.take_announcements(table)
+            tables += decoded
+        return self._times.added([self._with_oradis_times(table) for table in tables])
+
+    def _with_oradis_times(self, table: RecordTable) -> RecordTable:
+        part_start, times = self._part_times
+        if not len(part_start):
+            return table
+        order = np.argsort(part_start)
+        own = times[order][np.maximum(np.searchsorted(part_start[order], table.start) - 1, 0)]
+        flows = table.batch.flows
+        timed = np.array([self.wrappings.get(flow, Wrapping()).oradis for flow in flows])
+        clock = np.where(
+            timed[table.batch.flow[table.payload]], own, table.batch.clock[table.payload]
+        )
+        return table.with_values(clock=clock)
+
+    def _category(self, category: int, batch: Batch, blocks: Blocks) -> list[RecordTable]:
+        empty = blocks.end - blocks.start == HEADER
+        if empty.any():
+            frame, name = int(batch.frame[blocks.payload[empty][0]]), f"cat{category:03}"
+            self.diagnoses.note(
+                "empty-block", f"a {name} block has no records", frame, name, int(empty.sum())
+            )
+            blocks = blocks.take(places(~empty))
+        if category not in self.settings.editions:
+            return [self._table(batch, *its) for its in self._senders.fits(category, batch, blocks)]
+        layer = catalogue.record_class(category, self.settings.editions[category])
+        return [self._table(batch, *fit(layer, batch, blocks))]
+
+    def _table(
+        self, batch: Batch, layer: type[Record], blocks: Blocks, records: Chains
+    ) -> RecordTable:
+        misfit = blocks.take(places(~records.fits))
+        self._misfits.blocks(layer, batch, misfit.payload, misfit.start, misfit.end)
+        payload = blocks.payload[records.span]
+        table = RecordTable(
+            layer, batch, batch.data, records.start, records.end, payload, batch.frame[payload],
+            block=blocks.start[records.span],
+        )  # fmt: skip
+        if layer.category == MAY_OMIT_SOURCE:
+            table = table.with_sources_completed()
+        self._note_surplus(table)
+        return table
+
+    def _note_surplus(self, table: RecordTable) -> None:
+        for name, node in table.surplus():
+            what = "does not fit its expansion" if node.name == "undecoded" else "has more octets"
+            text = f"{name.rpartition('.')[0]} {what} (edition {table.edition}); kept as {name}"
+            frame = int(table.frame[0 if node.records is None else node.records[0]])
+            first = self._first_time(name)
+            self.diagnoses.add(
+                Diagnosis("beyond-edition", text, frame, field=name, error=False),
+                len(node),
+                quietly=not first,
+            )
+
+    def finish(self) -> None:
+        for category, count in sorted(self.unknown.items()):
+            blocks = counted(count, "block")
+            text = f"category {category} is not known: {blocks} not decoded; see --load"
+            self.diagnoses.add(
+                Diagnosis("unknown-category", text, field=f"cat{category:03}"), count, whole=True
+            )
+        self._senders.report_unfitting()
+
+    def pack(self, flow: Flow, records: Sequence[tuple[Table, int]]) -> bytes:
+        """Blocks of the records, without any wrapping."""
+
+        def block_of(record: tuple[Table, int]) -> int:
+            assert isinstance(record[0], RecordTable)
+            return int(record[0].block[record[1]])
+
+        packed = b""
+        for start, members in itertools.groupby(records, block_of):
+            (table, row), *later = members
+            assert isinstance(table, RecordTable)
+            body = table.bytes_with_source(row) + b"".join(t.record_bytes(n) for t, n in later)
+            packed += bytes([table.data[start]]) + (HEADER + len(body)).to_bytes(2) + body
+        return packed

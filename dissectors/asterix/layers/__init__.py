@@ -1,0 +1,1 @@
+"""The declarations: blocks, records, and the categories that are written out here."""

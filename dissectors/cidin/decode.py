@@ -1,0 +1,106 @@
+"""The formats `cidin` and `cidin-line`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from captures.arrays import Ints, groups
+from captures.batch import Batch, Flow
+from captures.diagnoses import Diagnoses
+from dissectors.cidin import recognise
+from dissectors.cidin.fault_queue import Reports
+from dissectors.cidin.faults import frame_fault
+from dissectors.cidin.fcs import FCS_SIZE
+from dissectors.cidin.framer import Lines, line_spot
+from dissectors.cidin.layers.frames import CidinFrame, reverse_ldf_bits
+from dissectors.cidin.line import encode_line
+from dissectors.cidin.links import LINK_TYPES, encode_link
+from dissectors.cidin.packets import datagram_frames, link_frames, packet_spot
+from dissectors.cidin.table import NOT_GIVEN, Frames, tabulate
+from dissectors.columns.table import Table
+from dissectors.decoding.contract import Format
+from dissectors.decoding.settings import Settings
+
+LINE_FORMAT = "cidin-line"
+DATAGRAMS, LINE = -1, -2  # the carriers that are no link type
+
+
+class Cidin(Format):
+    """`cidin` also takes the two link types, and a stream that turns out to be a line."""
+
+    def __init__(self, name: str, settings: Settings, diagnoses: Diagnoses) -> None:
+        super().__init__(name, settings, diagnoses)
+        self._reports = Reports(diagnoses, self.damaged, settings.reverse_ldf_bits)
+        self._lines = Lines(self._reports)
+        self._framed_by_segment: set[Flow] = set()
+
+    def recognises(self, flow: Flow, sample: list[bytes]) -> bool:
+        if flow.transport == "link":
+            return recognise.holds_link_frames(flow.link_type, sample)
+        if self.name == LINE_FORMAT:
+            return recognise.holds_line(b"".join(sample), flow.transport == "file")
+        return not flow.is_stream and recognise.holds_frames(sample)
+
+    def adopt(self, flow: Flow, sample: list[bytes]) -> None:
+        stated = flow.is_stream and self.name != LINE_FORMAT
+        if stated and not recognise.holds_line(sample[0], thoroughly=True):
+            self._framed_by_segment.add(flow)
+
+    def carrier(self, flow: Flow) -> int:
+        """A link type, DATAGRAMS or LINE."""
+        if flow.transport == "link" and flow.link_type in LINK_TYPES:
+            return flow.link_type
+        in_a_row = flow.is_stream and flow not in self._framed_by_segment
+        return LINE if in_a_row or self.name == LINE_FORMAT else DATAGRAMS
+
+    def decode(self, batch: Batch, rows: Ints) -> list[Table]:
+        carriers = np.array([self.carrier(flow) for flow in batch.flows])
+        tables: list[Table] = []
+        for carrier, among in groups(carriers[batch.flow[rows]]):
+            first_bits = None
+            if carrier == LINE:
+                frames, first_bits = self._lines.frames(batch, rows[among])
+            elif carrier == DATAGRAMS:
+                frames = datagram_frames(batch, rows[among], self._reports)
+            else:
+                frames = link_frames(batch, rows[among], carrier, self._reports)
+            sound, faulty = tabulate(batch, frames, self.settings.reverse_ldf_bits)
+            tables += sound
+            for row in faulty.tolist():
+                self._diagnose(batch, frames, row, first_bits)
+        self._reports.tell()
+        return tables
+
+    def _diagnose(self, batch: Batch, frames: Frames, row: int, first_bits: Ints | None) -> None:
+        payload, start, end = int(frames.payload[row]), int(frames.start[row]), int(frames.end[row])
+        if first_bits is None:
+            spot = packet_spot(batch, payload, start)
+        else:
+            flow = batch.flows[batch.flow[payload]]
+            spot = line_spot(flow, int(first_bits[row]), payload, start, int(frames.frame[row]))
+        fcs = None if frames.fcs[row] == NOT_GIVEN else int(frames.fcs[row])
+        wire = frames.data[start : end + FCS_SIZE * (fcs is not None)].tobytes()
+        fault = frame_fault(wire[: end - start], fcs, self.settings.reverse_ldf_bits)
+        assert fault, "the column decoder and the layers disagree"
+        self._reports.damage(spot, fault, wire, fcs)
+
+    def finish(self) -> None:
+        self._lines.finish()
+        self._reports.tell()
+
+    def pack(self, flow: Flow, records: Sequence[tuple[Table, int]]) -> bytes:
+        if self.carrier(flow) == LINE:
+            return encode_line(table.record_bytes(row) for table, row in records)
+        table, row = records[0]
+        return table.batch.payload(table.payload[row])
+
+    def encode(self, flow: Flow, frames: Iterable[CidinFrame]) -> bytes:
+        """A payload for this flow, in its bit order. Only a line has room for several frames."""
+        carrier, layers = self.carrier(flow), list(frames)
+        wire = list(map(reverse_ldf_bits if self.settings.reverse_ldf_bits else bytes, layers))
+        if carrier == LINE:
+            return encode_line(wire)
+        (frame,) = wire
+        return frame if carrier == DATAGRAMS else encode_link(frame, carrier, layers[0].sent != 0)

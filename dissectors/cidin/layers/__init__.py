@@ -1,0 +1,1 @@
+"""The declarations of frames and link data fields."""

@@ -1,0 +1,97 @@
+"""Telling CIDIN from other traffic by its content."""
+
+from collections.abc import Sequence
+
+from dissectors.cidin.fcs import FCS_SIZE, MIRRORED, has_good_fcs
+from dissectors.cidin.layers.frames import (
+    ADDRESS_A,
+    ADDRESS_B,
+    BY_CONTROL,
+    HEADER,
+    LONGEST,
+    SHORTEST,
+    CidinI,
+)
+from dissectors.cidin.layers.ldf import layout_for
+from dissectors.cidin.line import ABORT_RUN, FLAG, LONGEST_ON_LINE, Receiver, stuffed
+from dissectors.cidin.links import LINK_TYPES, carries_lapb
+
+ADDRESSES = (ADDRESS_A, ADDRESS_B)
+# With this many I frames and no link data field among them, it is LAPB that carries something else.
+FOREIGN_FRAMES = 4
+# One sound frame decides if it is among this many; chance gives one in some ten million.
+WITNESSES = 4
+IDLE_FLAGS = 16
+# However a line begins, a flag and what follows it lie within so many bytes.
+GLANCE = 2 * LONGEST_ON_LINE // 8
+
+
+def _has_header(content: bytes) -> bool:
+    return len(content) >= HEADER and content[0] in ADDRESSES and bool(BY_CONTROL[content[1]])
+
+
+def _sound(frames: Sequence[bytes]) -> list[bytes]:
+    """The frames that pass every test of the link, without their FCS."""
+    return [
+        frame[:-FCS_SIZE]
+        for frame in frames
+        if SHORTEST <= len(frame) <= LONGEST and _has_header(frame) and has_good_fcs(frame)
+    ]
+
+
+def _is_foreign(contents: Sequence[bytes]) -> bool:
+    fields = [content[HEADER:] for content in contents if BY_CONTROL[content[1]] is CidinI]
+    known = (layout_for(data) or layout_for(data.translate(MIRRORED)) for data in fields)
+    return len(fields) >= FOREIGN_FRAMES and not any(known)
+
+
+def _convincing(sound: Sequence[bytes], among: int) -> bool:
+    enough = len(set(sound)) > 1 or 0 < among <= WITNESSES * len(sound)
+    return enough and not _is_foreign(sound)
+
+
+def holds_frames(datagrams: Sequence[bytes]) -> bool:
+    return _convincing(_sound(datagrams), len(datagrams))
+
+
+def holds_link_frames(link_type: int, packets: Sequence[bytes]) -> bool:
+    if link_type not in LINK_TYPES:
+        return False
+    size = LINK_TYPES[link_type].size
+    contents = [packet[size:] for packet in packets if carries_lapb(packet, link_type)]
+    sound = [content for content in contents if _has_header(content)]
+    return 2 * len(sound) >= len(contents) > 0 and not _is_foreign(sound)
+
+
+def _occurrences(ones: int, zeros: int, pattern: str, found: int = -1) -> int:
+    """A bit at each place where the pattern begins in a number."""
+    for shift, bit in enumerate(pattern):
+        if not (found := found & (ones if bit == "1" else zeros) << shift):
+            break
+    return found
+
+
+def _looks_like_a_line(data: bytes) -> bool:
+    """A glance, in a few operations on one long number: are there flags, and few aborts?"""
+    head = data.lstrip(b"\xff")[:GLANCE]
+    ones = int.from_bytes(head)
+    zeros = ones ^ (1 << 8 * len(head)) - 1
+    flags = _occurrences(ones, zeros, FLAG)
+    if not flags:
+        return False
+    sequels = (FLAG, FLAG[1:], *(stuffed(bytes([address])) for address in ADDRESSES))
+    shifted = ones << len(FLAG), zeros << len(FLAG)
+    openings = sum(_occurrences(*shifted, sequel, flags).bit_count() for sequel in sequels)
+    aborts = _occurrences(ones, zeros, "0" + "1" * ABORT_RUN).bit_count()
+    return openings > 0 and aborts <= 2 * openings
+
+
+def holds_line(data: bytes, thoroughly: bool = False) -> bool:
+    """`thoroughly` looks past a beginning that is something else."""
+    if not thoroughly and not _looks_like_a_line(data):
+        return False
+    receiver = Receiver()
+    found = receiver.feed(data)
+    if not (candidates := int(found.flagged.sum())):  # a line may idle for longer than any sample
+        return receiver.flags >= max(IDLE_FLAGS, len(data) // 2)
+    return _convincing(_sound(found.frames()), candidates)

@@ -1,0 +1,43 @@
+"""The few things that readers ask of any record, whatever its protocol.
+
+A field takes a role with `role=`. Summaries, statistics and the Info column use the first
+field of a role that a record has.
+"""
+
+from collections.abc import Iterable
+
+from captures.diagnoses import InputError
+from dissectors.columns.names import walk
+from dissectors.vocabulary import LayerField
+
+ROLES = {
+    "sac": "system area code of the sender",
+    "sic": "system identification code of the sender",
+    "time": "time of day that the record is about",
+    "type": "message type",
+    "track": "track or file number",
+    "address": "aircraft address",
+    "callsign": "aircraft identification",
+    "code": "Mode 3/A code",
+    "lat": "latitude of the target",
+    "lon": "longitude of the target",
+    "range": "range from the sensor",
+    "azimuth": "azimuth from the sensor",
+    "x": "Cartesian position, east",
+    "y": "Cartesian position, north",
+    "level": "flight level or altitude",
+    "detail": "worth a place in a one-line summary; unlike other roles, all such fields are shown",
+}
+
+
+def role_names(fields: Iterable[LayerField], prefix: str) -> dict[str, list[str]]:
+    """For each role, the dotted names of the fields that have it, in declared order."""
+    names: dict[str, list[str]] = {}
+    for named in walk(fields, prefix):
+        if named.field.role and named.field.role not in ROLES:
+            raise InputError(
+                f"{named.name} has the role {named.field.role!r}, not one of {', '.join(ROLES)}"
+            )
+        if named.field.role and not named.repeated:
+            names.setdefault(named.field.role, []).append(named.name)
+    return names

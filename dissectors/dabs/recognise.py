@@ -1,0 +1,99 @@
+"""Telling a surveillance channel from other traffic by its first payloads."""
+
+import itertools
+
+from captures.batch import Flow
+from dissectors.dabs.dispatch import is_regular, may_open_a_stream
+from dissectors.dabs.framer import Found, Framer
+from dissectors.dabs.line import four_odd_words, idle_bits
+from dissectors.dabs.packings import PACKINGS
+from dissectors.dabs.words import LONG, SHORT, WORD_BITS
+
+GLANCE = 256  # bytes that decide whether a flow deserves a closer look
+FILE_GLANCE = 4096
+PARITY_GLANCE = 30
+CLOSER_LOOK = 16384
+# Bits that chance would have to get right: in a faultless sample, and in any other.
+ENOUGH, ENOUGH_IF_DAMAGED = 22, 36
+IDENTIFIER_BITS = {SHORT: 6, LONG: 2}
+CHECK_BITS = {"dabs": 1, "dabs16": 4, "dabs12": 4}  # of each word
+# Counters and sampled signals have words that lie close together; a message's do not.
+LEAST_SPREAD = 128
+HIGH_BYTES = {"dabs16": bytes(range(0x20)), "dabs12": bytes(range(0x10))}
+
+
+def _looks_like_a_line(head: bytes) -> bool:
+    idles = idle_bits(int.from_bytes(head))
+    if len(head) <= 2 * LONG:  # one message, with one idle word
+        return bool(idles)
+    apart = idles << WORD_BITS | idles << (SHORT + 1) * WORD_BITS | idles << (LONG + 1) * WORD_BITS
+    if idles & apart or idles.bit_count() > 1 + len(head) // 64:
+        return True
+    # A line that lacks its idle words still has its parity: look for sixteen odd words in a row.
+    four = four_odd_words(int.from_bytes(head[:PARITY_GLANCE]))
+    eight = four & four << 4 * WORD_BITS
+    return bool(eight & eight << 8 * WORD_BITS)
+
+
+def _deserves_a_look(packing: str, head: bytes) -> bool:
+    if packing == "dabs":
+        return _looks_like_a_line(head)
+    high = HIGH_BYTES[packing]
+    misfits = min(len(head[::2].translate(None, high)), len(head[1::2].translate(None, high)))
+    return misfits * 8 <= len(head) and head.count(0) * 8 < len(head) * 7
+
+
+def frame_sample(packing: str, payloads: list[bytes], whole: bool) -> Found:
+    ends = list(itertools.accumulate(map(len, payloads)))
+    return Framer(packing, whole).feed(b"".join(payloads), ends)
+
+
+def _convinces(packing: str, found: Found) -> bool:
+    messages = found.messages()
+    telling = [words for words in messages if max(words) - min(words) >= LEAST_SPREAD]
+    if packing != "dabs16" and not found.idles:  # the spare bits have to speak
+        telling = list(filter(may_open_a_stream, telling))
+        if 2 * len(telling) <= len(messages):
+            return False
+    evidence = found.idles * WORD_BITS + sum(
+        len(words) * CHECK_BITS[packing] + IDENTIFIER_BITS[len(words)]
+        for words in (messages if found.idles else telling)
+    )
+    size = 8 * len(found.data)
+    sound = (found.idles + sum(map(len, messages))) * PACKINGS[packing]
+    if not found.faults and size - sound < PACKINGS[packing]:
+        return evidence >= ENOUGH
+    damaged = sum(fault.end - fault.start for fault in found.faults if fault.is_message)
+    if packing == "dabs12":  # a few spoilt messages are likely, but many are another protocol
+        return evidence >= ENOUGH and sound + min(damaged, 2 * LONG * 16) >= 0.75 * size
+    needed = ENOUGH if packing == "dabs16" and sound + damaged == size else ENOUGH_IF_DAMAGED
+    return evidence >= needed and 2 * sound + damaged >= size
+
+
+def _flaws(found: Found) -> int:
+    return len(found.faults) + sum(not is_regular(words) for words in found.messages())
+
+
+def straddles(packing: str, payloads: list[bytes]) -> bool:
+    """Whether messages run on from one datagram into the next.
+
+    That spoils two datagrams that are read alone, and a message cut short spoils only one.
+    """
+    alone = _flaws(frame_sample(packing, payloads, whole=True))
+    return alone >= 2 and alone >= 2 + 2 * _flaws(frame_sample(packing, payloads, whole=False))
+
+
+def recognises(packing: str, flow: Flow, sample: list[bytes]) -> bool:
+    if flow.transport == "link" or not sample:
+        return False
+    glance = FILE_GLANCE if flow.transport == "file" else GLANCE
+    head = sample[0] if len(sample[0]) >= glance else b"".join(sample)
+    if not _deserves_a_look(packing, head[:glance]):
+        return False
+    if flow.is_stream:
+        sample = [sample[0][:CLOSER_LOOK]]
+    readings = {"dabs": [False], "dabs16": [True, False], "dabs12": [True]}[packing]
+    return any(
+        _convinces(packing, frame_sample(packing, sample, whole))
+        for whole in ([False] if flow.is_stream else readings)
+    )

@@ -1,0 +1,141 @@
+"""From batches of payloads to tables: which flows hold what, and when each record was."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from captures.arrays import Ints, groups, places
+from captures.batch import Batch, Flow
+from captures.copies import Copies
+from captures.diagnoses import Diagnoses, InputError
+from dissectors.asterix.decode import Asterix
+from dissectors.asterix.layers.block import PORT
+from dissectors.decoding.calendar import Calendar
+from dissectors.decoding.chunk import Chunk
+from dissectors.decoding.contract import Damaged, Format
+from dissectors.decoding.settings import Settings
+from dissectors.registry import FAMILIES
+
+# By the names that -d and --format take, in the order in which they are tried on a flow.
+FORMATS: dict[str, Callable[[str, Settings, Diagnoses], Format]] = {
+    "asterix": Asterix,
+    "oradis": Asterix,
+    **{name: make for family in FAMILIES for name, make in family.formats.items()},
+}
+
+SAMPLE_PAYLOADS = 32
+SAMPLE_BYTES = 1 << 17
+TELLING_BYTES = 256
+# Payloads of flows that have shown too little to judge wait for the next batch.
+MOST_WAITING = 2048
+MOST_FLOWS = 1 << 16
+
+
+def _says_little(sample: list[bytes], payloads: int) -> bool:
+    size = sum(map(len, sample))
+    return (
+        size < (4096 if payloads < SAMPLE_PAYLOADS else TELLING_BYTES) and payloads < MOST_WAITING
+    )
+
+
+class Decoder:
+    """Decodes the batches of one input, file or live feed, in their order."""
+
+    def __init__(
+        self, settings: Settings, diagnoses: Diagnoses, fallback: str | None = None
+    ) -> None:
+        """`fallback` names the format of flows that none recognises."""
+        self.settings, self.diagnoses, self.fallback = settings, diagnoses, fallback
+        self.formats = {name: make(name, settings, diagnoses) for name, make in FORMATS.items()}
+        self.flows: dict[Flow, Format] = {}
+        self.other: Counter[str] = Counter()  # packets that are not surveillance, by transport
+        self.copies = Copies() if settings.drop_copies else None
+        self._calendar = Calendar(settings.date)
+        self._waiting = Batch.of_payloads([], [])
+
+    def feed(self, batch: Batch, last: bool = False) -> Chunk:
+        """Set `last` on the final call, which may bring an empty batch."""
+        self.other["other"] += batch.ignored
+        fresh_from = len(self._waiting)
+        batch = Batch.concatenate([self._waiting, self._calendar.dated(batch)])
+        batch = self._cut(self._surveillance(batch, fresh_from, last), last)
+        if self.copies:
+            batch = self.copies.drop(batch)
+        tables = [
+            table
+            for decoder, rows in self._by_format(batch)
+            for table in decoder.decode(batch, rows)
+            if len(table)
+        ]
+        if self.settings.map:
+            tables = [table.with_values(map=self.settings.map) for table in tables]
+        formats = {flow: self.flows[flow] for flow in batch.flows if flow in self.flows}
+        damaged: list[Damaged] = []
+        for decoder in self.formats.values():
+            damaged += decoder.damaged
+            decoder.damaged.clear()
+            if last:
+                decoder.finish()
+        return Chunk(batch, self._calendar.timed(tables), formats, damaged)
+
+    def _by_format(self, batch: Batch) -> list[tuple[Format, Ints]]:
+        decoders = list(self.formats.values())
+        known = [self.flows.get(flow) for flow in batch.flows]
+        number = np.array([decoders.index(found) if found else -1 for found in known], np.int64)
+        return [(decoders[n], rows) for n, rows in groups(number[batch.flow])]
+
+    def _surveillance(self, batch: Batch, fresh_from: int, last: bool) -> Batch:
+        if len(self.flows) > MOST_FLOWS:  # the oldest are recognised again if they come back
+            self.flows = dict(list(self.flows.items())[MOST_FLOWS // 2 :])
+        keep = np.array([flow in self.flows for flow in batch.flows], bool)[batch.flow]
+        unknown = places(~keep)
+        waiting: list[int] = []
+        for number, among in groups(batch.flow[unknown]):
+            flow, rows = batch.flows[number], unknown[among]
+            sample = batch.payloads(rows[: MOST_WAITING if flow.is_stream else SAMPLE_PAYLOADS])
+            if len(sample) < len(rows) and sum(map(len, sample)) < TELLING_BYTES:
+                sample = batch.payloads(rows[:TELLING_BYTES])  # a serial line, a byte at a time
+            if flow.is_stream:
+                sample = [b"".join(sample)[:SAMPLE_BYTES]]
+            decoder = self._recognise(flow, sample) if rows[-1] >= fresh_from else None
+            if decoder:
+                decoder.adopt(flow, sample)
+                self.flows[flow], keep[rows] = decoder, True
+            elif not last and _says_little(sample, len(rows)):
+                waiting += rows.tolist()
+            elif flow.transport == "file":
+                raise InputError("not a capture or recording that atcap knows; see --format")
+            else:
+                self.other[flow.transport] += len(rows)
+        waiting.sort()
+        for row in waiting[:-MOST_WAITING]:
+            self.other[batch.flows[batch.flow[row]].transport] += 1
+        self._waiting = batch.take(np.array(waiting[-MOST_WAITING:], np.int64)).compacted()
+        return batch.take(keep) if len(unknown) else batch
+
+    def _recognise(self, flow: Flow, sample: list[bytes]) -> Format | None:
+        stated = (rule.format for rule in reversed(self.settings.decode_as) if rule.covers(flow))
+        if name := next(stated, self.settings.format):
+            return self.formats[name]
+        for decoder in self.formats.values():
+            if decoder.recognises(flow, sample):
+                return decoder
+        # A client of a well-known service such as DNS may have drawn the port by chance.
+        on_port = flow.dport == PORT or (flow.sport == PORT and flow.dport >= 1024)
+        return self.formats.get("asterix" if on_port else self.fallback or "")
+
+    def _cut(self, batch: Batch, last: bool) -> Batch:
+        streams = np.array([flow.is_stream for flow in batch.flows], bool)[batch.flow]
+        if not streams.any() and not last:
+            return batch
+        streamed = batch.take(streams)
+        rows_of = dict(self._by_format(streamed))
+        parts = [
+            decoder.cut(streamed.take(rows_of.get(decoder, slice(0))), last)
+            for decoder in self.formats.values()
+            if last or decoder in rows_of
+        ]
+        return Batch.concatenate([batch.take(~streams), *parts]).in_frame_order()

@@ -1,0 +1,87 @@
+"""Every protocol's layer classes and field names."""
+
+from functools import cache
+
+import polars as pl
+
+from captures.diagnoses import InputError
+from dissectors.asterix import catalogue
+from dissectors.cidin.family import FAMILY as CIDIN
+from dissectors.columns.names import NamedField, nearest, walk
+from dissectors.columns.table import CONTEXT
+from dissectors.columns.values import DTYPES
+from dissectors.dabs.family import FAMILY as DABS
+from dissectors.vocabulary import Layer
+
+# CIDIN goes first: its FCS is surer than parity.
+FAMILIES = (CIDIN, DABS)
+
+
+def protocols() -> list[str]:
+    """The first parts of all dotted names."""
+    categories = [f"cat{category:03}" for category in catalogue.categories()]
+    return categories + [protocol for family in FAMILIES for protocol in family.layers]
+
+
+def layers(protocol: str) -> list[type[Layer]]:
+    """The layer classes whose fields stand under that name."""
+    for family in FAMILIES:
+        if protocol in family.layers:
+            return list(family.layers[protocol])
+    if protocol not in protocols():
+        return []
+    return list(catalogue.record_classes(int(protocol[3:])))
+
+
+def protocols_in_table(protocol: str) -> list[str]:
+    """The protocols whose fields share one table with this one's."""
+    return next((list(f.layers) for f in FAMILIES if protocol in f.layers), [protocol])
+
+
+@cache
+def _named(classes: tuple[type[Layer], ...]) -> dict[str, list[NamedField]]:
+    names: dict[str, list[NamedField]] = {}
+    for layer in classes:
+        for named in walk(layer.declared, layer.protocol):
+            names.setdefault(named.name, []).append(named)
+    return names
+
+
+def named_fields(protocol: str) -> dict[str, list[NamedField]]:
+    """Each name of a protocol, with what it stands for in all editions, newest first."""
+    return _named(tuple(layers(protocol)))
+
+
+def dtype(meanings: list[NamedField]) -> pl.DataType | None:
+    """The type of a name's column in any edition; None if it only holds other fields."""
+    leaves = [named for named in meanings if named.kind]
+    if not leaves:
+        return None
+    widest = DTYPES[next(kind for kind in (str, float, int) if kind in {n.kind for n in leaves})]
+    return pl.List(widest) if any(named.repeated for named in leaves) else widest
+
+
+def schema(protocol: str) -> pl.Schema:
+    """The columns of a protocol's table, the same for every file and edition."""
+    columns = {name: column_type for name, (column_type, _) in CONTEXT.items()}
+    for part in protocols_in_table(protocol):
+        for name, meanings in named_fields(part).items():
+            if (column_type := dtype(meanings)) is not None:
+                columns[name] = column_type
+    return pl.Schema(columns)
+
+
+def column_type(name: str) -> pl.DataType | None:
+    """The type of a name that the user gave, or an error with the nearest names."""
+    protocol = name.partition(".")[0]
+    if name in CONTEXT:
+        return CONTEXT[name][0]
+    if name in protocols():
+        return None
+    known = named_fields(protocol)
+    if name in known:
+        return dtype(known[name])
+    everything = known or [n for p in protocols() for n in (p, *named_fields(p))]
+    guesses = nearest(name.lower(), [*CONTEXT, *everything])
+    hint = f"did you mean {', '.join(guesses)}?" if guesses else "see `atcap fields`"
+    raise InputError(f"there is no field {name!r}; {hint}")

@@ -1,0 +1,1 @@
+"""The CIDIN peer: one end of a live link."""
