@@ -1,0 +1,53 @@
+"""What a report says of its target's place and movement, in metres and seconds, by roles."""
+
+import numpy as np
+
+from atcap.analysis.records import SERVICE_MESSAGES
+from atcap.maps.earth import FLIGHT_LEVEL, FOOT, NAUTICAL_MILE
+from captures.arrays import Floats
+from dissectors.columns.table import Table
+
+KNOT = NAUTICAL_MILE / 3600
+FOOT_A_MINUTE = FOOT / 60
+IN_SI = {
+    "m": 1.0, "km": 1000.0, "NM": NAUTICAL_MILE, "FL": FLIGHT_LEVEL, "ft": FOOT,
+    "m/s": 1.0, "NM/s": NAUTICAL_MILE, "kt": KNOT, "ft/min": FOOT_A_MINUTE,
+}  # fmt: skip
+NOT_TARGETS = ("map", "strobe", "rtqc")  # values of dabs.type
+
+
+def has_targets(table: Table) -> bool:
+    """False for records whose range and azimuth are not those of an aircraft or vehicle."""
+    kind = getattr(table.layer, "type_name", "")
+    return table.protocol not in SERVICE_MESSAGES and kind not in NOT_TARGETS
+
+
+def field_in_si(table: Table, name: str) -> Floats:
+    """Each record's value in metres or metres a second; NaN without one, or without a unit."""
+    units = (getattr(node.field, "unit", "") for node in table.leaves(name))
+    scale = IN_SI.get(next(units, ""))
+    return table.numbers(name) * scale if scale else np.full(len(table), np.nan)
+
+
+def in_si(table: Table, role: str) -> Floats:
+    """Each record's first field of that role, as `field_in_si` gives it."""
+    fields = (field_in_si(table, name) for name in table.role_names(role))
+    values = next(fields, None)
+    if values is None:
+        return np.full(len(table), np.nan)
+    for others in fields:
+        values = np.where(np.isnan(values), others, values)
+    return values
+
+
+def polar_velocity(table: Table) -> tuple[Floats, Floats]:
+    """East and north, from ground speed and heading."""
+    speed, heading = in_si(table, "speed"), np.radians(table.role_numbers("heading"))
+    return speed * np.sin(heading), speed * np.cos(heading)
+
+
+def velocity(table: Table) -> tuple[Floats, Floats]:
+    """East and north, from whichever form each record has."""
+    east, north = polar_velocity(table)
+    lacking = np.isnan(east)
+    return np.where(lacking, in_si(table, "vx"), east), np.where(lacking, in_si(table, "vy"), north)
