@@ -50,7 +50,7 @@ def deferred(chunk: str) -> Expression:
 
     No text can end the string, because `literal` writes `]` as an escape.
     """
-    return Expression(f'require("deferred")[==[{chunk}]==]')
+    return Expression(f'require("core.deferred")[==[{chunk}]==]')
 
 
 def lines(entries: Sequence[object]) -> Expression:

@@ -9,22 +9,30 @@ from lua_export.install import FIRST_LINE, own_file
 from lua_export.literals import literal
 from lua_export.presets import Presets
 
+RUNTIME = files("lua_export") / "runtime"
 
-def _source(name: str) -> str:
-    return (files("lua_export") / "runtime" / name).read_text(encoding="ascii")
+
+def _scripts() -> dict[str, str]:
+    """The runtime's modules, by the names that `require` takes: core/bits.lua is core.bits."""
+    scripts = {
+        f"{folder.name}.{script.name.removesuffix('.lua')}": script.read_text(encoding="ascii")
+        for folder in RUNTIME.iterdir()
+        if folder.is_dir()
+        for script in folder.iterdir()
+        if script.name.endswith(".lua")
+    }
+    return dict(sorted(scripts.items()))
 
 
 def plugin_text(presets: Presets) -> str:
-    modules = {
-        "definitions": f"return {literal(definitions(presets.settings))}\n",
-        "presets": f"return {literal(presets.written())}\n",
+    tables = {
+        "definitions": definitions(presets.settings),
+        "presets": presets.written(),
     }
-    names = sorted(entry.name for entry in (files("lua_export") / "runtime").iterdir())
-    for name in names:
-        if name.endswith(".lua") and name != "loader.lua":
-            modules[name.removesuffix(".lua")] = _source(name)
-    parts = [f"modules.{name} = function(require)\n{text}end\n" for name, text in modules.items()]
-    return "\n".join([FIRST_LINE, "local modules = {}\n", *parts, _source("loader.lua")])
+    modules = {name: f"return {literal(table)}\n" for name, table in tables.items()} | _scripts()
+    parts = [f'modules["{key}"] = function(require)\n{text}end\n' for key, text in modules.items()]
+    loader = (RUNTIME / "loader.lua").read_text(encoding="ascii")
+    return "\n".join([FIRST_LINE, "local modules = {}\n", *parts, loader])
 
 
 def write_plugin(folder: PathName, presets: Presets) -> Path:

@@ -14,5 +14,5 @@ end
 local verifying = os.getenv("ATCAP_LUA_VERIFY") ~= nil
 if (not verifying or require("presets").exact_ports) and not rawget(_G, "atcap_is_loaded") then
     rawset(_G, "atcap_is_loaded", true)
-    require("main")
+    require("core.main")
 end

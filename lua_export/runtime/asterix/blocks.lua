@@ -1,7 +1,7 @@
 -- Finds ASTERIX blocks in a payload, and what some vendors put around them.
 local definitions = require("definitions")
-local editions = require("editions")
-local take = require("bits").take
+local editions = require("asterix.editions")
+local take = require("core.bits").take
 
 local rules = definitions.asterix
 local categories, HEADER, ORADIS = rules.categories, rules.block, rules.oradis

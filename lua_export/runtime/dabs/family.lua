@@ -1,12 +1,12 @@
 -- The formats "dabs", "dabs16" and "dabs12".
-local channel = require("channel")
+local channel = require("dabs.channel")
 local definitions = require("definitions")
-local display = require("display")
-local lines = require("lines")
-local protocols = require("protocols")
-local reader = require("reader")
-local summary = require("summary")
-local words = require("words")
+local display = require("core.display")
+local lines = require("core.lines")
+local protocols = require("core.protocols")
+local reader = require("core.reader")
+local summary = require("core.summary")
+local words = require("dabs.words")
 
 local DATA_BITS = definitions.dabs.data_bits
 local floor = math.floor

@@ -3,7 +3,7 @@
 --
 -- Making tables would take longer than reading, so they are used again: an item lasts only until
 -- `recycle` is called, which is at the next packet.
-local rows = require("rows")
+local rows = require("core.rows")
 
 local items = {}
 

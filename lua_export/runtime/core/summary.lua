@@ -1,6 +1,6 @@
 -- The Info column, from the roles of each record's fields.
-local display = require("display")
-local rows = require("rows")
+local display = require("core.display")
+local rows = require("core.rows")
 
 local summary = {}
 

@@ -2,7 +2,7 @@
 --
 -- `scan(carry, bits)` is a pure function that gives a packet's messages and the next carry. Each
 -- packet's carry is kept from the first pass, so packets can be visited again in any order.
-local take = require("bits").take
+local take = require("core.bits").take
 
 local lines = {}
 

@@ -3,7 +3,7 @@
 -- Parity alone proves little: a message that slipped in its last word passes half the time. So a
 -- message counts only if what follows it is in step with it. Answers here are true, false, or nil
 -- for "the next packet will tell".
-local words = require("words")
+local words = require("dabs.words")
 
 local unit_at = words.unit
 

@@ -1,7 +1,7 @@
 -- The preferences of the protocol "atcap", copied to plain tables: Wireshark's are slow to read.
 local definitions = require("definitions")
 local presets = require("presets")
-local prefs = require("protocols").atcap.prefs
+local prefs = require("core.protocols").atcap.prefs
 
 local preferences = { editions = {}, ports = {} }
 

@@ -1,13 +1,13 @@
 -- The formats "asterix" and "oradis": blocks in datagrams and in TCP streams.
-local blocks = require("blocks")
+local blocks = require("asterix.blocks")
 local definitions = require("definitions")
-local display = require("display")
-local editions = require("editions")
-local items = require("items")
-local preferences = require("preferences")
-local protocols = require("protocols")
-local reader = require("reader")
-local summary = require("summary")
+local display = require("core.display")
+local editions = require("asterix.editions")
+local items = require("core.items")
+local preferences = require("core.preferences")
+local protocols = require("core.protocols")
+local reader = require("core.reader")
+local summary = require("core.summary")
 
 local rules = definitions.asterix
 local categories, counted = rules.categories, display.counted

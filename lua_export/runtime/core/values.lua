@@ -1,6 +1,6 @@
 -- For each kind of element, a maker of its `decode(data, at, count)`, which gives the value of the
 -- `count` bits at `at` in `data`, or nil for no value.
-local bits = require("bits")
+local bits = require("core.bits")
 local tables = require("definitions").tables
 
 local take, POWER = bits.take, bits.POWER

@@ -1,9 +1,9 @@
 -- Chooses each sender's edition: by preference, by preset, or as atcap does, from its blocks.
 local definitions = require("definitions")
-local items = require("items")
-local preferences = require("preferences")
-local protocols = require("protocols")
-local reader = require("reader")
+local items = require("core.items")
+local preferences = require("core.preferences")
+local protocols = require("core.protocols")
+local reader = require("core.reader")
 
 local rules = definitions.asterix
 local categories, TELLING = rules.categories, rules.telling_blocks

@@ -1,6 +1,6 @@
 -- What CIDIN takes from HDLC: the frame check sequence, flags and zero insertion.
-local bits = require("bits")
-local lines = require("lines")
+local bits = require("core.bits")
+local lines = require("core.lines")
 local rules = require("definitions").cidin
 
 local bxor, band, rshift = bit.bxor, bit.band, bit.rshift

@@ -2,7 +2,7 @@
 --
 -- They hold most fields, and nothing in them can misfit. So reading only measures a row and leaves
 -- the bytes in its item's `data`; each value is decoded when it is shown or asked for.
-local take = require("bits").take
+local take = require("core.bits").take
 
 local rows = {}
 

@@ -1,14 +1,14 @@
 -- The formats "cidin" and "cidin-line": frames, and the link data fields in them.
-local bits = require("bits")
+local bits = require("core.bits")
 local definitions = require("definitions")
-local display = require("display")
-local hdlc = require("hdlc")
-local items = require("items")
-local lines = require("lines")
-local preferences = require("preferences")
-local protocols = require("protocols")
-local reader = require("reader")
-local summary = require("summary")
+local display = require("core.display")
+local hdlc = require("cidin.hdlc")
+local items = require("core.items")
+local lines = require("core.lines")
+local preferences = require("core.preferences")
+local protocols = require("core.protocols")
+local reader = require("core.reader")
+local summary = require("core.summary")
 
 local rules, counted = definitions.cidin, display.counted
 

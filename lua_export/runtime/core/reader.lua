@@ -1,10 +1,10 @@
 -- The interpreter: reads bytes by a tree of nodes, and gives a tree of items.
 --
 -- Nothing is shown here, because a block that does not fit must give no values at all.
-local bits = require("bits")
-local items = require("items")
-local rows = require("rows")
-local values = require("values")
+local bits = require("core.bits")
+local items = require("core.items")
+local rows = require("core.rows")
+local values = require("core.values")
 
 local take, POWER = bits.take, bits.POWER
 local add, open, find = items.add, items.open, items.find

@@ -1,5 +1,5 @@
 -- CIDIN frames in captures of the link type SITA, whose header Wireshark reads itself.
-local cidin = require("cidin").cidin
+local cidin = require("cidin.family").cidin
 local rules = require("definitions").cidin
 
 local sita_received = Field.new("sita.flags.flags")

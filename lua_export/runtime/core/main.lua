@@ -1,13 +1,13 @@
 -- Hooks the formats into Wireshark: by port, by Decode As, by link type and by recognition.
 local definitions = require("definitions")
-local display = require("display")
-local editions = require("editions")
-local flows = require("flows")
-local items = require("items")
-local preferences = require("preferences")
+local display = require("core.display")
+local editions = require("asterix.editions")
+local flows = require("core.flows")
+local items = require("core.items")
+local preferences = require("core.preferences")
 local presets = require("presets")
-local protocols = require("protocols")
-local summary = require("summary")
+local protocols = require("core.protocols")
+local summary = require("core.summary")
 
 local atcap = protocols.atcap
 
@@ -19,7 +19,7 @@ pcall(collectgarbage, "setstepmul", 1000)
 -- By name: {column, idle, dissect(packet), recognises(packet)}.
 local formats = {}
 for _, family in ipairs({ "asterix", "cidin", "dabs" }) do
-    for name, format in pairs(require(family)) do
+    for name, format in pairs(require(family .. ".family")) do
         formats[name] = format
     end
 end
@@ -136,7 +136,7 @@ function atcap.init()
     editions.forget()
 end
 
-require("links")(open_packet, dissect)
+require("cidin.links")(open_packet, dissect)
 tables[1]:add_for_decode_as(atcap)
 tables[2]:add_for_decode_as(atcap)
 atcap:register_heuristic("udp", heuristic)

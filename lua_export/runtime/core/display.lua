@@ -1,7 +1,7 @@
 -- Puts items in Wireshark's tree. `place(from, to)` gives the TvbRange under those bits.
-local items = require("items")
-local protocols = require("protocols")
-local rows = require("rows")
+local items = require("core.items")
+local protocols = require("core.protocols")
+local rows = require("core.rows")
 
 local experts = protocols.experts
 
