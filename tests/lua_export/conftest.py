@@ -1,4 +1,4 @@
-"""Both versions of Wireshark, kept away from the real personal folders."""
+"""Three versions of Wireshark, kept away from the real personal folders."""
 
 import json
 import os
@@ -15,8 +15,8 @@ from lua_export.comparison import TreeReader
 from lua_export.presets import Presets
 from tests.support import tool
 
-# Runs the chroot's tshark on copies of the files that it names. Wireshark 4.4 loads no scripts for
-# root, so it runs as nobody.
+# Runs the chroot's tshark on copies of the files that it names. Since 4.4, Wireshark loads no
+# scripts for root, so it runs as nobody.
 IN_CHROOT = """#!/bin/bash
 root={root}
 home=$(mktemp -d -p "$root/tmp") && trap 'rm -rf "$home"' EXIT
@@ -96,13 +96,14 @@ class Wireshark:
         return [r for t in trees for r in reader.records(int(t["frame"]["frame.number"]), t)]
 
 
-@pytest.fixture(params=["4.0", "4.4"])
+@pytest.fixture(params=["4.0", "4.4", "4.6"])
 def wireshark(request, tmp_path):
-    """The machine's own Wireshark, which in CI is 4.0, and that of the chroot."""
+    """The machine's own Wireshark, which in CI is 4.0, and those of the chroots."""
     if request.param == "4.0":
         return Wireshark(tool("tshark"), tmp_path, request.param)
-    if not (root := os.environ.get("ATCAP_WIRESHARK_CHROOT")):
-        pytest.skip("ATCAP_WIRESHARK_CHROOT is not set")
+    variable = f"ATCAP_WIRESHARK_{request.param.replace('.', '_')}"
+    if not (root := os.environ.get(variable)):
+        pytest.skip(f"{variable} is not set")
     program = tmp_path / "tshark"
     program.write_text(IN_CHROOT.format(root=Path(root).resolve()))
     program.chmod(0o755)

@@ -45,6 +45,12 @@ def test_text_stays_text():
     )
 
 
+def test_an_edition_with_a_plus_in_its_name_is_a_preference(wireshark):
+    """Wireshark 4.6 aborts at start-up if a value of a preference has that name."""
+    stated = ("-o", "atcap.cat048_edition:1.32+re1.11")
+    assert wireshark.fields(udp_pcap([PLOT]), "atcap.edition", *stated) == [["1.32+re1.11"]]
+
+
 @pytest.mark.parametrize("sample", ["radar", "cluster", "dabs"])
 def test_verify_finds_no_difference_in_the_samples(atcap, wireshark, sample):
     run = atcap("lua", "verify", SAMPLES / f"{sample}.pcap", "--tshark", wireshark.program)
