@@ -26,6 +26,11 @@ ROLES = {
     "x": "Cartesian position, east",
     "y": "Cartesian position, north",
     "level": "flight level or altitude",
+    "speed": "ground speed",
+    "heading": "direction of movement, clockwise from north",
+    "vx": "velocity, east",
+    "vy": "velocity, north",
+    "climb": "rate of climb",
     "detail": "worth a place in a one-line summary; unlike other roles, all such fields are shown",
 }
 

@@ -1,8 +1,10 @@
 """What libasterix's definitions do not say: titles of categories, roles, times and ranges."""
 
-from typing import Any
+from typing import Any, cast
 
 from dissectors.vocabulary.elements import Limits
+
+LIMITS = ("minimum", "maximum", "below")
 
 CATEGORY_TITLES = {
     1: "Monoradar Target Reports",
@@ -35,35 +37,38 @@ CATEGORY_TITLES = {
 
 _RADAR = (
     "time=i140 track=i161.trn,i161.tn address=i220 callsign=i240 code=i070.mode3a "
-    "range=i040.rho azimuth=i040.theta x=i042.x y=i042.y level=i090.fl"
+    "range=i040.rho azimuth=i040.theta x=i042.x y=i042.y level=i090.fl "
+    "speed=i200.gsp heading=i200.hdg"
 )
 _ROLES = {
     1: "time=i141 track=i161 code=i070.mode3a range=i040.rho azimuth=i040.theta "
-    "x=i042.x y=i042.y level=i090.hgt",
+    "x=i042.x y=i042.y level=i090.hgt speed=i200.gsp heading=i200.hdg",
     2: "time=i030 azimuth=i020",
     4: "time=i020",
     7: _RADAR + " type=i410",
     8: "time=i090",
     9: "time=i070",
     10: "time=i140 track=i161.trk address=i220 callsign=i245.chr code=i060.mode3a lat=i041.lat "
-    "lon=i041.lon range=i040.rho azimuth=i040.th x=i042.x y=i042.y level=i090.fl",
+    "lon=i041.lon range=i040.rho azimuth=i040.th x=i042.x y=i042.y level=i090.fl "
+    "speed=i200.gsp heading=i200.tra vx=i202.vx vy=i202.vy",
     11: "time=i140 track=i161.ftn address=i380.adr callsign=i245.tid,i390.csn code=i060.mod3a "
-    "lat=i041.lat lon=i041.lon x=i042.x y=i042.y level=i090",
+    "lat=i041.lat lon=i041.lon x=i042.x y=i042.y level=i090 vx=i202.vx vy=i202.vy climb=i215",
     15: "time=i145 track=i161 lat=i600.p84.latitude lon=i600.p84.longitude",
     16: "time=i140",
     18: "time=i002 address=i005 code=i032.mod3a sac=i036.sac sic=i036.sic",
     19: "time=i140",
     20: "time=i140 track=i161.trn address=i220 callsign=i245.chr code=i070.mode3a lat=i041.lat "
-    "lon=i041.lon x=i042.x y=i042.y level=i090.fl",
+    "lon=i041.lon x=i042.x y=i042.y level=i090.fl vx=i202.vx vy=i202.vy",
     21: "time=i030,i071,i073,i077 track=i161.trnum address=i080 callsign=i170 code=i070.mode3a "
-    "lat=i130.lat,i131.lat lon=i130.lon,i131.lon level=i145",
+    "lat=i130.lat,i131.lat lon=i130.lon,i131.lon level=i145 "
+    "speed=i160.gs heading=i160.ta climb=i155,i155.bvr,i157,i157.gvr",
     23: "time=i070",
     25: "time=i070",
     32: "time=i020 track=i040 callsign=i400 code=i060.mode3a",
     34: "time=i030 azimuth=i020",
     48: _RADAR,
     62: "time=i070 track=i040 address=i380.adr callsign=i245.chr,i380.id,i390.cs code=i060.mode3a "
-    "lat=i105.lat lon=i105.lon x=i100.x y=i100.y level=i136",
+    "lat=i105.lat lon=i105.lon x=i100.x y=i100.y level=i136 vx=i185.vx vy=i185.vy climb=i220",
     63: "time=i030",
     65: "time=i030",
     150: "callsign=i050",
@@ -89,12 +94,14 @@ def role(category: int, path: str) -> str:
     return _EVERYWHERE.get(path, "")
 
 
-def is_time_of_day(category: int, path: str) -> bool:
-    return role(category, path) == "time" or path in _OTHER_TIMES.get(category, ())
+def is_other_time(category: int, path: str) -> bool:
+    return path in _OTHER_TIMES.get(category, ())
 
 
 def limits(name: str, definition: dict[str, Any]) -> Limits:
-    """Ranges that hold in any category."""
+    """The range that the definition states, or else one that holds in any category."""
+    if stated := {key: definition[key] for key in LIMITS if key in definition}:
+        return cast("Limits", stated)
     if definition.get("unit") == "°" and definition["signed"]:
         if name in ("lat", "latitude"):
             return {"minimum": -90, "maximum": 90}

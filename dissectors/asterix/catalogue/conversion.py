@@ -1,4 +1,4 @@
-"""Record classes from cached libasterix definitions."""
+"""Record classes from definitions as plain data."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -41,6 +41,15 @@ def _register(name: str, title: str, definition: Definition) -> v.Group:
     return v.Group(name, title, _with_registers(fields))
 
 
+def _parts(definition: Definition) -> list[list[Definition]]:
+    """An extended field's parts. The last may come `repeats` times more, its names numbered."""
+    parts = list(definition["parts"])
+    for count in range(2, 2 + definition.get("repeats", 0)):
+        again = definition["parts"][-1]
+        parts.append([f | {"name": f"{f['name']}{count}"} if "name" in f else f for f in again])
+    return parts
+
+
 @dataclass(frozen=True)
 class _Converter:
     category: int
@@ -64,13 +73,14 @@ class _Converter:
                 fields = self.members(definition["fields"], path)
                 return v.Group(name, title, _with_registers(fields))
             case "extended":
-                parts = [self.members(part, path) for part in definition["parts"]]
+                parts = [self.members(part, path) for part in _parts(definition)]
                 return v.Extended(name, title, *parts)
             case "repetitive":
                 entry = self.field(definition["entry"], path, title)
                 return v.Repetitive(name, title, entry, definition["count"])
             case "compound":
-                return v.Compound(name, title, self.members(definition["slots"], path))
+                slots = self.members(definition["slots"], path)
+                return v.Compound(name, title, slots, definition.get("fspec_octets", 0))
             case "explicit" if definition["expands"] and self.expansion:
                 slots = self.members(self.expansion["slots"], path)
                 return v.Expansion(name, title, slots, self.expansion["fspec_octets"])
@@ -86,14 +96,14 @@ class _Converter:
 
     def element(self, definition: Definition, path: str, title: str) -> v.Element:
         name, bits = path.rpartition(".")[2], definition["bits"]
-        role = annotations.role(self.category, path)
+        role = definition.get("role", annotations.role(self.category, path))
         signed = definition.get("signed", False)
+        limits = annotations.limits(name, definition)
+        limits["role"] = role
         match definition["kind"]:
-            case "quantity" if annotations.is_time_of_day(self.category, path):
+            case "quantity" if role == "time" or annotations.is_other_time(self.category, path):
                 return v.TimeOfDay(name, title, bits, definition["lsb"], role=role)
             case "quantity":
-                limits = annotations.limits(name, definition)
-                limits["role"] = role
                 lsb, unit = definition["lsb"], definition["unit"]
                 return v.Quantity(name, title, bits, lsb, unit, signed=signed, **limits)
             case "table":
@@ -106,7 +116,7 @@ class _Converter:
                 return v.Address(name, title, role=role)
             case "raw" if bits > 32:
                 return v.Opaque(name, title, bits)
-        return v.Integer(name, title, bits, signed=signed, role=role)
+        return v.Integer(name, title, bits, signed=signed, **limits)
 
 
 def convert(
@@ -125,5 +135,5 @@ def convert(
         attributes["fields_desc"] = list(items.values())
     else:
         attributes["fields_desc"] = [key and items[key] for key in definition["uaps"][""]]
-    title = annotations.CATEGORY_TITLES.get(category, f"Category {category}")
-    return Record.subclass(name, title, **attributes)
+    title = annotations.CATEGORY_TITLES.get(category) or definition.get("title")
+    return Record.subclass(name, title or f"Category {category}", **attributes)

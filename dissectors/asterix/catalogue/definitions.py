@@ -1,4 +1,4 @@
-"""libasterix's definitions as plain data, converted once and cached."""
+"""libasterix's definitions as plain data, corrected, converted once and cached."""
 
 import contextlib
 import hashlib
@@ -17,7 +17,8 @@ import platformdirs
 Definition = dict[str, Any]
 
 # Raise this when the converted data changes shape.
-CACHE_FORMAT = 1
+CACHE_FORMAT = 2
+CORRECTIONS = Path(__file__).with_name("corrections.toml")
 
 
 @cache
@@ -62,7 +63,7 @@ def _content(content: Any, bits: int) -> Definition:
     if kind == "quantity":
         element |= {"lsb": content.cv_lsb, "unit": content.cv_unit}
     elif kind == "table":
-        element["meanings"] = list(content.cv_values.items())
+        element["meanings"] = [list(pair) for pair in content.cv_values.items()]
     elif kind == "string":
         element["kind"] = content.cv_string_type.__name__.removeprefix("String").lower()
     elif kind == "bds" and isinstance(content.cv_bds_type, tuple):
@@ -137,27 +138,42 @@ def _expansion(spec: Any) -> Definition:
 
 
 @cache
-def _convert() -> dict[str, str]:
-    """JSON text for each cache file: one for each category, and their index."""
+def uncorrected() -> dict[int, Definition]:
+    """Each category's editions and expansions, as libasterix has them. This is slow."""
     manifest = import_libasterix().manifest
 
     def by_edition(specs: Any, convert: Any) -> Definition:
         return {"{}.{}".format(*spec.cv_edition): convert(spec) for spec in specs}
 
-    files: dict[str, Definition] = {
-        str(category): {
+    return {
+        category: {
             "editions": by_edition(specs, _edition),
             "expansions": by_edition(manifest["REFS"].get(category, ()), _expansion),
         }
         for category, specs in manifest["CATS"].items()
     }
+
+
+@cache
+def _convert() -> dict[str, str]:
+    """JSON text for each cache file: one for each category, and their index."""
+    from dissectors.asterix.catalogue.corrections import corrected
+
+    files = {str(category): corrected(category, file) for category, file in uncorrected().items()}
     files["index"] = {category: list(file["editions"]) for category, file in files.items()}
     return {name: json.dumps(file) for name, file in files.items()}
 
 
+@cache
+def digest() -> str:
+    """Changes whenever the definitions do."""
+    ours = hashlib.sha256(CORRECTIONS.read_bytes()).hexdigest()[:16]
+    return f"libasterix-{_installed()[1]}-{CACHE_FORMAT}-{ours}"
+
+
 def cache_folder() -> Path:
     root = os.environ.get("ATCAP_CACHE") or platformdirs.user_cache_dir("atcap", appauthor=False)
-    return Path(root) / f"libasterix-{_installed()[1]}-{CACHE_FORMAT}"
+    return Path(root) / digest()
 
 
 def _sealed(text: bytes) -> bytes:

@@ -47,8 +47,8 @@ VALIDATED = {0: "Code validated", 1: "Code not validated"}
 
 def node(name: str, title: str, sender: bool = False) -> Group:
     return Group(name, title, [
-        Integer("sac", "System Area Code", 8, role="sac" * sender),
-        Integer("sic", "System Identification Code", 8, role="sic" * sender),
+        Integer("sac", "System Area Code", 8, role="sac" if sender else ""),
+        Integer("sic", "System Identification Code", 8, role="sic" if sender else ""),
     ])  # fmt: skip
 
 
@@ -83,8 +83,8 @@ def items(position_lsb: float) -> list[Any]:
             Quantity("alt", "Altitude", 14, 1 / 4, "FL", role="level"),
         ]),
         Group("i200", "Track Velocity in Polar Co-ordinates", [
-            Quantity("gsp", "Calculated Groundspeed", 16, 1 / 2**14, "NM/s"),
-            Quantity("hdg", "Calculated Heading", 16, 360 / 2**16, "°"),
+            Quantity("gsp", "Calculated Groundspeed", 16, 1 / 2**14, "NM/s", role="speed"),
+            Quantity("hdg", "Calculated Heading", 16, 360 / 2**16, "°", role="heading"),
         ]),
         Group("i230", "Transponder Capability", [
             Code("ca", "Communications Capability", 3, CAPABILITIES),

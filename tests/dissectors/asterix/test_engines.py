@@ -14,6 +14,7 @@ from dissectors.asterix.table import find_records
 from dissectors.columns.table import CONTEXT
 from dissectors.registry import schema
 from tests import oracle
+from tests.corrections import uncorrected_class
 from tests.support import udp_pcap, values
 
 EDITIONS = [(n, name) for n in catalogue.categories() for name in catalogue.edition_names(n)]
@@ -43,7 +44,7 @@ def test_the_catalogue_is_whole():
 
 
 @every_edition
-def test_three_decoders_agree(category, edition):
+def test_both_engines_agree(category, edition):
     layer = catalogue.record_class(category, edition)
     blocks = random_blocks(layer)
     dissected = [AsterixBlock(block, edition=edition) for block in blocks]
@@ -61,9 +62,15 @@ def test_three_decoders_agree(category, edition):
             wanted = [v for v in values([record], column.name) if not isinstance(v, dict)]
             assert (cell if isinstance(cell, list) else [cell] * (cell is not None)) == wanted
 
-    if category != 242 and (category, edition) != (17, "1.3"):
-        theirs = [r for block in blocks for r in oracle.parse_records(category, edition, block[3:])]
-        oracle.assert_agrees(by_layers, theirs)
+
+@pytest.mark.parametrize(
+    ("category", "edition"), [e for e in EDITIONS if e[0] != 242 and e != (17, "1.3")]
+)
+def test_libasterix_agrees_but_for_the_corrections(category, edition):
+    layer = uncorrected_class(category, edition)
+    for block in random_blocks(layer):
+        ours = [record.to_dict() for record in read_records(layer, block).records]
+        oracle.assert_agrees(ours, oracle.parse_records(category, edition, block[3:]))
 
 
 @every_edition

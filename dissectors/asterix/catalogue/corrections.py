@@ -1,0 +1,87 @@
+"""Laying corrections.toml over libasterix's definitions."""
+
+import copy
+import tomllib
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from dissectors.asterix.catalogue.definitions import CORRECTIONS, Definition
+
+EXPANSION = "re"  # before the number of an expansion field's edition
+
+
+def table(path: Path) -> dict[str, Any]:
+    return tomllib.loads(path.read_text(encoding="utf-8"))
+
+
+def number(text: str) -> float:
+    """From "-90", "1/4" or "180/2^31"."""
+
+    def power(part: str) -> Fraction:
+        base, _, exponent = part.partition("^")
+        return Fraction(base) ** int(exponent or 1)
+
+    above, _, below = text.partition("/")
+    return float(power(above) / power(below or "1"))
+
+
+def members(holder: Definition) -> list[Definition]:
+    """The named fields right inside an edition, an expansion or a field."""
+    inside = [*holder.get("items", {}).values(), *holder.get("slots", ())]
+    inside += holder.get("fields", ())
+    inside += [field for part in holder.get("parts", ()) for field in part]
+    return [field for field in inside if field and "name" in field]
+
+
+def forms(field: Definition) -> Iterator[Definition]:
+    """The field, and those under its name: a list's entry and a choice's cases."""
+    yield field
+    cases = [case for _, case in field.get("cases", ())]
+    for form in filter(None, [field.get("entry"), *cases, field.get("else")]):
+        yield from forms(form)
+
+
+def fields_at(holder: Definition, path: str) -> list[Definition]:
+    """At a path such as "500/SDP/XY". A choice's case is named by its values: "IAS/IAS:1"."""
+    found = [holder]
+    for step in path.split("/"):
+        name, _, case = step.partition(":")
+        inside = (m for field in found for form in forms(field) for m in members(form))
+        found = [member for member in inside if member["name"] == name]
+        if case:
+            key = [int(value) for value in case.split(",")]
+            found = [form for f in found for its, form in f.get("cases", ()) if list(its) == key]
+    return [field.get("entry", field) for field in found]
+
+
+def editions_of(file: Definition) -> dict[str, Definition]:
+    """A category's editions and those of its expansion field, as corrections name them."""
+    expansions = {EXPANSION + name: each for name, each in file["expansions"].items()}
+    return {**file["editions"], **expansions}
+
+
+def _as_defined(changes: Mapping[str, Any]) -> Definition:
+    defined = copy.deepcopy(dict(changes))
+    if "lsb" in changes:
+        defined["lsb"] = number(changes["lsb"])
+    if "meanings" in changes:
+        defined["meanings"] = [list(pair) for pair in enumerate(changes["meanings"])]
+    return defined
+
+
+def corrected(
+    category: int, file: Definition, corrections: Mapping[str, Any] | None = None
+) -> Definition:
+    """A copy of a category's editions and expansions, by default with every correction."""
+    file = copy.deepcopy(file)
+    for correction in (table(CORRECTIONS) if corrections is None else corrections).values():
+        if correction["category"] != category:
+            continue
+        for name, edition in editions_of(file).items():
+            if name in correction.get("editions", [name]):
+                for path, changes in correction["set"].items():
+                    for field in fields_at(edition, path):
+                        field.update(_as_defined(changes))
+    return file

@@ -1,0 +1,46 @@
+"""The catalogue with corrections taken out."""
+
+from contextlib import contextmanager
+from unittest import mock
+
+from dissectors import registry
+from dissectors.asterix import catalogue
+from dissectors.asterix.catalogue import corrections, definitions
+from dissectors.asterix.catalogue.conversion import convert
+
+ALL = corrections.table(definitions.CORRECTIONS)
+
+
+def _forget_layers():
+    for module in (catalogue, registry):
+        for value in vars(module).values():
+            if hasattr(value, "cache_clear"):
+                value.cache_clear()
+
+
+@contextmanager
+def without(*names):
+    """In this process, decode as if corrections.toml lacked those corrections."""
+    kept = {name: correction for name, correction in ALL.items() if name not in names}
+    files = {
+        str(number): corrections.corrected(number, definitions.uncorrected()[number], kept)
+        for number in {ALL[name]["category"] for name in names}
+    }
+    load = definitions.load
+    with mock.patch.object(definitions, "load", lambda name: files.get(name) or load(name)):
+        _forget_layers()
+        try:
+            yield
+        finally:
+            _forget_layers()
+
+
+def uncorrected_class(category, edition):
+    """The layer that libasterix's definition alone gives."""
+    layer = catalogue.record_class(category, edition)
+    if not layer.from_catalogue:
+        return layer
+    file = definitions.uncorrected()[category]
+    base, _, expansion = edition.partition(catalogue.EXPANSION_MARK)
+    chosen = file["expansions"].get(expansion or next(reversed(file["expansions"]), ""))
+    return convert(layer.__name__, category, edition, file["editions"][base], chosen)
