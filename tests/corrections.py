@@ -1,9 +1,9 @@
 """The catalogue with corrections taken out."""
 
 from contextlib import contextmanager
+from functools import cache
 from unittest import mock
 
-from dissectors import registry
 from dissectors.asterix import catalogue
 from dissectors.asterix.catalogue import corrections, definitions
 from dissectors.asterix.catalogue.conversion import convert
@@ -11,11 +11,10 @@ from dissectors.asterix.catalogue.conversion import convert
 ALL = corrections.table(definitions.CORRECTIONS)
 
 
-def _forget_layers():
-    for module in (catalogue, registry):
-        for value in vars(module).values():
-            if hasattr(value, "cache_clear"):
-                value.cache_clear()
+def _empty_caches(module):
+    """Stand-ins for the module's cached functions, so that the classes made so far survive."""
+    cached = {name: f for name, f in vars(module).items() if hasattr(f, "cache_clear")}
+    return mock.patch.dict(vars(module), {n: cache(f.__wrapped__) for n, f in cached.items()})
 
 
 @contextmanager
@@ -27,12 +26,9 @@ def without(*names):
         for number in {ALL[name]["category"] for name in names}
     }
     load = definitions.load
-    with mock.patch.object(definitions, "load", lambda name: files.get(name) or load(name)):
-        _forget_layers()
-        try:
-            yield
-        finally:
-            _forget_layers()
+    loading = mock.patch.object(definitions, "load", lambda name: files.get(name) or load(name))
+    with loading, _empty_caches(catalogue):
+        yield
 
 
 def uncorrected_class(category, edition):

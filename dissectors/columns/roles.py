@@ -33,6 +33,8 @@ ROLES = {
     "climb": "rate of climb",
     "detail": "worth a place in a one-line summary; unlike other roles, all such fields are shown",
 }
+# One-line summaries leave these out.
+MOTION = ("speed", "heading", "vx", "vy", "climb")
 
 
 def role_names(fields: Iterable[LayerField], prefix: str) -> dict[str, list[str]]:

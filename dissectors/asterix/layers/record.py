@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from scapy.volatile import VolatileValue
 
-from dissectors.columns.roles import role_names
+from dissectors.columns.roles import MOTION, role_names
 from dissectors.vocabulary import Compound, Layer, LayerField, Repetitive
 from dissectors.vocabulary.field import ABSENT, unwrap
 from dissectors.vocabulary.sequences import Nested
@@ -188,6 +188,6 @@ class Record(CompoundLayer):
         for role, names in role_names(self.declared, self.protocol).items():
             values = (self.find_value(name.split(".", 1)[1]) for name in names)
             value = next((value for value in values if value is not None), None)
-            if value is not None:
+            if value is not None and role not in MOTION:
                 words.append(f"{role}={value!r}" if role == "callsign" else f"{role}={value}")
         return " ".join(words)
