@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING
 from captures.containers import CONTAINERS
 from captures.diagnoses import InputError
 from captures.files import PathName
+from dissectors import registry
 from dissectors.asterix import catalogue
-from dissectors.decoding.decoder import FORMATS
 from dissectors.decoding.settings import DecodeAs, Settings
 
 if TYPE_CHECKING:
@@ -58,8 +58,8 @@ def _decode_as(rule: str) -> DecodeAs:
     match = re.fullmatch(r"(udp|tcp)\.port==?(\d{1,5})(?:-(\d{1,5}))?,(\S+)", rule.replace(" ", ""))
     if not match or int(match[3] or match[2]) > 0xFFFF:
         raise InputError(f"cannot read the rule {rule!r}; write it as in udp.port==5000,asterix")
-    if match[4] not in FORMATS:
-        raise InputError(f"there is no format {match[4]!r}, only {', '.join(FORMATS)}")
+    if match[4] not in registry.formats():
+        raise InputError(f"there is no format {match[4]!r}, only {', '.join(registry.formats())}")
     return DecodeAs(match[1], range(int(match[2]), int(match[3] or match[2]) + 1), match[4])
 
 
@@ -87,9 +87,9 @@ def make_settings(
     container = payloads = None
     for name in [format] if isinstance(format, str) else format:
         name = ALIASES.get(name.lower(), name.lower())
-        if name not in {*CONTAINERS, *FORMATS}:
+        if name not in {*CONTAINERS, *registry.formats()}:
             raise InputError(
-                f"there is no format {name!r}, only {', '.join([*CONTAINERS, *FORMATS])}"
+                f"there is no format {name!r}, only {', '.join([*CONTAINERS, *registry.formats()])}"
             )
         container, payloads = (name, payloads) if name in CONTAINERS else (container, name)
     if date and not 1970 <= date.year < 2200:

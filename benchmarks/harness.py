@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 ATCAP = [str(Path(sys.executable).with_name("atcap"))]
 REPEATS = 5000
@@ -16,23 +17,41 @@ REPEATS = 5000
 class Measured:
     seconds: float
     megabytes: float  # peak resident memory
+    cpu_seconds: float
+
+
+def _once(command: Sequence[object]) -> Measured:
+    began = time.perf_counter()
+    process = subprocess.Popen(
+        [str(word) for word in command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - began
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode not in (0, 1):
+        raise RuntimeError(f"{command} ended with {process.returncode}")
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return Measured(seconds, megabytes, usage.ru_utime + usage.ru_stime)
+
+
+def by_turns(*commands: Sequence[object], runs: int = 3) -> list[Measured]:
+    """Each command's median times and highest memory. Their output is thrown away.
+
+    They take turns, so that a slow spell of the machine falls on all.
+    """
+    rounds = [[_once(command) for command in commands] for _ in range(runs)]
+    return [
+        Measured(
+            median(run.seconds for run in its),
+            max(run.megabytes for run in its),
+            median(run.cpu_seconds for run in its),
+        )
+        for its in zip(*rounds, strict=True)
+    ]
 
 
 def measure(command: Sequence[object], runs: int = 3) -> Measured:
-    """The median time of a command whose output is thrown away, and its highest memory."""
-    times, peak = [], 0.0
-    for _ in range(runs):
-        began = time.perf_counter()
-        process = subprocess.Popen(
-            [str(word) for word in command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        times.append(time.perf_counter() - began)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode not in (0, 1):
-            raise RuntimeError(f"{command} ended with {process.returncode}")
-        peak = max(peak, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
-    return Measured(sorted(times)[len(times) // 2], peak)
+    return by_turns(command, runs=runs)[0]
 
 
 def report(what: str, figure: str, target: str = "", met: bool | None = None) -> None:

@@ -1,41 +1,45 @@
-"""Every protocol's layer classes and field names."""
+"""The only list of families, and through it every protocol's layer classes and field names."""
 
 from functools import cache
 
 import polars as pl
 
 from captures.diagnoses import InputError
-from dissectors.asterix import catalogue
+from dissectors.asterix.family import FAMILY as ASTERIX
 from dissectors.cidin.family import FAMILY as CIDIN
 from dissectors.columns.names import NamedField, nearest, walk
-from dissectors.columns.table import CONTEXT
-from dissectors.columns.values import DTYPES
+from dissectors.columns.table import CONTEXT, DTYPES
 from dissectors.dabs.family import FAMILY as DABS
+from dissectors.decoding.contract import Family
 from dissectors.vocabulary import Layer
 
-# CIDIN goes first: its FCS is surer than parity.
-FAMILIES = (CIDIN, DABS)
+# In the order in which they are tried on a flow. CIDIN's FCS is surer than DABS's parity.
+FAMILIES = [ASTERIX, CIDIN, DABS]
+
+
+def formats() -> dict[str, Family]:
+    """The names that -d and --format take, each with its family."""
+    return {name: family for family in FAMILIES for name in family.formats}
 
 
 def protocols() -> list[str]:
     """The first parts of all dotted names."""
-    categories = [f"cat{category:03}" for category in catalogue.categories()]
-    return categories + [protocol for family in FAMILIES for protocol in family.layers]
+    return [protocol for family in FAMILIES for protocol in family.protocols()]
+
+
+def family_of(protocol: str) -> Family | None:
+    return next((family for family in FAMILIES if protocol in family.protocols()), None)
 
 
 def layers(protocol: str) -> list[type[Layer]]:
     """The layer classes whose fields stand under that name."""
-    for family in FAMILIES:
-        if protocol in family.layers:
-            return list(family.layers[protocol])
-    if protocol not in protocols():
-        return []
-    return list(catalogue.record_classes(int(protocol[3:])))
+    return list(family.layers(protocol)) if (family := family_of(protocol)) else []
 
 
 def protocols_in_table(protocol: str) -> list[str]:
     """The protocols whose fields share one table with this one's."""
-    return next((list(f.layers) for f in FAMILIES if protocol in f.layers), [protocol])
+    family = family_of(protocol)
+    return list(family.protocols()) if family and family.shares_a_table else [protocol]
 
 
 @cache

@@ -15,7 +15,6 @@ from atcap.api import Options
 from captures.containers import CONTAINERS
 from dissectors import registry
 from dissectors.columns.table import CONTEXT
-from dissectors.decoding.decoder import FORMATS
 from tests.support import ROOT
 
 SNAPSHOT = ROOT / "tests" / "surface.txt"
@@ -44,7 +43,7 @@ def surface():
             yield from (f"flag {path} {flag}" for flag in flags)
             choices = getattr(option.type, "choices", ())
             yield from (f"choice {path} {option.opts[-1]} {choice}" for choice in choices)
-    yield from (f"format {name}" for name in [*CONTAINERS, *FORMATS])
+    yield from (f"format {name}" for name in [*CONTAINERS, *registry.formats()])
     yield from (f"argument atcap.read {name}" for name in Options.__optional_keys__)
     for module in (atcap, layers):
         for name in module.__all__:

@@ -12,10 +12,10 @@ from atcap.analysis.positions import DABS, Sites, located, plots
 from atcap.analysis.records import MOST_SENSORS, NONE, Register, source_name
 from atcap.analysis.trajectories import LONGEST_GAP, TARGET, joined, with_targets
 from atcap.console.terminal import say
-from atcap.output.lines import TIME_LAYOUT
 from atcap.output.request import Watching
 from captures.recordings import DAY
 from captures.text import counted
+from dissectors.columns.table import TIME_LAYOUT
 from dissectors.decoding.chunk import Chunk
 
 MOST_HELD = 200_000  # plots of unfinished trajectories; and as many that wait for I034/120

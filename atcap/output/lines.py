@@ -10,8 +10,6 @@ import polars as pl
 
 from dissectors.decoding.chunk import Chunk
 
-TIME_LAYOUT = "%Y-%m-%dT%H:%M:%S%.6fZ"
-
 
 @dataclass(frozen=True)
 class Output:

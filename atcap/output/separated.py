@@ -10,10 +10,10 @@ from typing import BinaryIO
 import polars as pl
 
 from atcap.output.columns import merged, table_frame
-from atcap.output.lines import TIME_LAYOUT, Output, line_output
+from atcap.output.lines import Output, line_output
 from captures.text import printable
 from dissectors import registry
-from dissectors.columns.table import CONTEXT
+from dissectors.columns.table import CONTEXT, TIME_LAYOUT
 from dissectors.decoding.chunk import Chunk
 
 

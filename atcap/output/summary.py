@@ -7,9 +7,7 @@ import polars as pl
 
 from atcap.output.lines import in_capture_order
 from captures.text import printable
-from dissectors.columns.nodes import Node, Values
-from dissectors.columns.table import Table
-from dissectors.columns.values import as_series, spread
+from dissectors.columns.table import Instances, Table
 from dissectors.decoding.chunk import Chunk
 from dissectors.vocabulary import Code, Element
 
@@ -42,27 +40,22 @@ def _level(value: pl.Expr, field: Element) -> pl.Expr:
     return "FL" + text if field.unit == "FL" else text + printable(field.unit)
 
 
-def _spelt(table: Table, node: Node, spell: Spell) -> pl.Series:
-    assert isinstance(node, Values)
-    values = as_series(node, printable).to_frame("value")
-    return spread(
-        values.select(spell(pl.col("value"), node.field)).to_series(), node.records, len(table)
-    )
+def _spelt(found: Instances, spell: Spell) -> pl.Expr:
+    values = found.series(printable).to_frame("value")
+    return pl.lit(found.by_record(values.select(spell(pl.col("value"), found.element)).to_series()))
 
 
 def _role(table: Table, role: str, spell: Spell = _plain) -> pl.Expr:
     """The first field of that role that each record has."""
-    nodes = [node for name in table.role_names(role) for node in table.leaves(name)]
-    return pl.coalesce(
-        *(pl.lit(_spelt(table, node, spell)) for node in nodes), pl.lit(None, pl.String)
-    )
+    found = [each for name in table.role_names(role) for each in table.instances(name)]
+    return pl.coalesce(*(_spelt(each, spell) for each in found), pl.lit(None, pl.String))
 
 
 def _details(table: Table) -> list[pl.Expr]:
     return [
-        f"{node.name}=" + pl.lit(_spelt(table, node, _plain))
+        f"{name.rpartition('.')[2]}=" + _spelt(found, _plain)
         for name in dict.fromkeys(table.role_names("detail"))
-        for node in table.leaves(name)
+        for found in table.instances(name)
     ]
 
 
@@ -82,13 +75,13 @@ def _clock(table: Table) -> pl.Expr:
 
 def _from_map(table: Table) -> tuple[list[pl.Expr], list[pl.Expr]]:
     """Who speaks to whom, and what is said of the cluster. Nothing without a map."""
-    if table.map is None:
+    if table.lookups is None:
         return [], []
     sender, receiver, nodes, state = (
         pl.lit(table.context(name, printable))
         for name in ("sender", "receiver", "node_list", "cluster_state")
     )
-    width = max(len(node.name) for node in table.map.nodes)
+    width = table.lookups.name_width
     if table.protocol == "cat017":
         sender = sender.fill_null("?").str.pad_end(width) + " > " + receiver.fill_null("?")
         width = 2 * width + 3
@@ -111,7 +104,7 @@ def table_lines(table: Table) -> pl.Series:
     kind = role("type") if table.edition or table.role_names("type") else pl.lit(table.layer._name)
     identity = [padded(role("address"), 6), padded(role("callsign"), 8), padded(role("code"), 4)]
     is_target = any(
-        table.leaves(n) for r in ("address", "callsign", "code") for n in table.role_names(r)
+        table.instances(n) for r in ("address", "callsign", "code") for n in table.role_names(r)
     )
     named = pl.coalesce(role("address"), role("callsign"), role("code")).is_not_null()
     parties, cluster = _from_map(table)

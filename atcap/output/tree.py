@@ -1,13 +1,12 @@
 """Every field of each record with its unit and meaning, and the record's bytes."""
 
-import functools
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
-from atcap.output.lines import TIME_LAYOUT, Output
+from atcap.output.lines import Output
 from atcap.output.summary import summary_lines
 from captures.text import printable
-from dissectors.columns.table import CONTEXT, FROM_MAP, Table
+from dissectors.columns.table import CONTEXT, LOOKED_UP, TIME_LAYOUT, Table
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.contract import Damaged
 from dissectors.vocabulary import Choice, Layer, LayerField, Repetitive, Spare
@@ -19,14 +18,6 @@ Gloss = Callable[[str, Any], str | None]  # what else is known of a field's valu
 
 def _no_gloss(name: str, value: Any) -> None:
     return None
-
-
-def _map_gloss(table: Table) -> Gloss:
-    if table.map is None:
-        return _no_gloss
-    from dissectors.coverage.naming import spelt_out
-
-    return functools.partial(spelt_out, table.map)
 
 
 def _field_lines(
@@ -71,7 +62,7 @@ def hex_lines(data: bytes) -> Iterator[str]:
 
 
 def _contexts(table: Table) -> list[str]:
-    elsewhere = "frame", "tod", *FROM_MAP
+    elsewhere = "frame", "tod", *LOOKED_UP
     columns = {name: table.context(name) for name in CONTEXT if name not in elsewhere}
     texts = {
         name: (c.dt.strftime(TIME_LAYOUT) if c.dtype.is_temporal() else c).to_list()
@@ -107,7 +98,9 @@ def _paragraphs(chunk: Chunk, tree: bool, hex_dump: bool) -> Iterator[list[str]]
         lines = [summary]
         if tree:
             lines += [INDENT + text for text in [contexts[id(table)][row]] if text]
-            lines += _stack_lines(table.packet(row), _map_gloss(table))
+            lines += _stack_lines(
+                table.packet(row), table.lookups.gloss if table.lookups else _no_gloss
+            )
         yield [*lines, *(hex_lines(table.record_bytes(row)) if hex_dump else ())]
     yield from damaged_before((float("inf"), 0))
 

@@ -10,5 +10,8 @@ from dissectors.cidin.layers.ldf import DECLARED
 from dissectors.decoding.contract import Family
 
 FAMILY = Family(
-    formats={"cidin": Cidin, LINE_FORMAT: Cidin}, layers={"cidin": FRAMES, "ldf": DECLARED}
+    "cidin",
+    formats={"cidin": Cidin, LINE_FORMAT: Cidin},
+    protocols=lambda: ["cidin", "ldf"],
+    layers=lambda protocol: FRAMES if protocol == "cidin" else DECLARED,
 )

@@ -2,47 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 import polars as pl
 
 from captures.arrays import Bytes, Floats, Ints, Mask
 from captures.batch import NO_TIME, Batch
+from dissectors.columns.context import CONTEXT, LOOKED_UP, TIME_LAYOUT
 from dissectors.columns.frames import columns, records_of, with_empty_lists
+from dissectors.columns.instances import Instances
+from dissectors.columns.json_lines import json_lines
 from dissectors.columns.lazy import cached_property
 from dissectors.columns.nodes import Members, Node, Origin, Place, Values
 from dissectors.columns.roles import role_names
-from dissectors.columns.values import as_numbers, as_series, is_leaf
-from dissectors.vocabulary import Group, Layer
+from dissectors.columns.values import DTYPES, as_numbers, as_series, is_leaf
+from dissectors.vocabulary import Group, Layer, LayerField
 
-if TYPE_CHECKING:
-    from dissectors.coverage.model import CoverageMap
+__all__ = ["CONTEXT", "DTYPES", "LOOKED_UP", "TIME_LAYOUT", "Instances", "Lookups", "Table"]
 
-# Keys that records have only with a coverage map.
-FROM_MAP: dict[str, tuple[pl.DataType, str]] = {
-    "sender": (pl.String(), "With --map: the name of the node with the record's SAC and SIC"),
-    "receiver": (pl.String(), "With --map: the name of the node in I017/012"),
-    "node_list": (pl.String(), "With --map: the names of the nodes in I017/350"),
-    "cluster_state": (pl.String(), "With --map: the state in I017/360, with its stations"),
-}
-# Keys that say where a record came from, and their types in tables.
-CONTEXT: dict[str, tuple[pl.DataType, str]] = {
-    "file": (pl.String(), "Input, when there are several"),
-    "frame": (pl.Int64(), "Packet, recorded payload, text line or raw message, from 1"),
-    "time": (pl.Datetime("ns", "UTC"), "Capture time"),
-    "clock": (pl.Float64(), "The recorder's own time in seconds, where it gives no date"),
-    "line": (pl.Int64(), "The recorder's line number"),
-    "src": (pl.String(), "Source address and port"),
-    "dst": (pl.String(), "Destination address and port"),
-    "edition": (pl.String(), "Edition that the record was decoded in"),
-    "tod": (pl.Float64(), "The record's own time of day in seconds, completed if truncated"),
-    "utc": (pl.Datetime("ns", "UTC"), "The record's own time, with the date"),
-    **FROM_MAP,
-}
+
+class Lookups(Protocol):
+    """What is known of records from elsewhere, such as the names of their senders."""
+
+    @property
+    def name_width(self) -> int:
+        """The length of the longest name."""
+
+    def column(self, table: Table, name: str, shown: Callable[[str], str]) -> pl.Series | None:
+        """One of the LOOKED_UP columns, if any record has it."""
+
+    def gloss(self, name: str, value: Any) -> str | None:
+        """What a dissected field's value stands for."""
 
 
 @cache
@@ -81,7 +75,7 @@ class Table:
     utc: Ints | None = None  # nanoseconds, or NO_TIME
     clock: Floats | None = None  # where records have one that their payload does not
     file: str | None = None
-    map: CoverageMap | None = None
+    lookups: Lookups | None = None
 
     def __len__(self) -> int:
         return len(self.start)
@@ -136,6 +130,29 @@ class Table:
 
     def leaves(self, name: str) -> list[Node]:
         return [node for node in self.nodes(name) if is_leaf(node)]
+
+    def instances(self, name: str, holders: bool = False) -> list[Instances]:
+        """The values under a dotted name, hidden ones too; with `holders`, groups and lists too."""
+        root = self.roots.get(name.partition(".")[0])
+        nodes = self.nodes(name) if holders else self.leaves(name)
+        return [Instances(name, node, root) for node in nodes if root]
+
+    def instances_where(self, wanted: Callable[[LayerField], bool]) -> Iterator[Instances]:
+        """The values of all fields that are wanted, as are the fields that hold them."""
+
+        def below(name: str, node: Node, root: Node) -> Iterator[Instances]:
+            for child in (child for child in node.children if wanted(child.field)):
+                full = f"{name}.{child.name}" if child.name else name
+                yield from (
+                    [Instances(full, child, root)] if is_leaf(child) else below(full, child, root)
+                )
+
+        for protocol, root in self.roots.items():
+            yield from below(protocol, root, root)
+
+    def json_lines(self, fields: Sequence[str] = ()) -> pl.Series:
+        """Each record as a JSON object; with `fields`, only those and the frame."""
+        return json_lines(self, fields)
 
     def named_nodes(self) -> Iterator[tuple[str, Node]]:
         """Every node that has instances, hidden ones too, with its dotted name."""
@@ -212,8 +229,8 @@ class Table:
 
     def has_context(self, name: str) -> bool:
         """False if no record has that CONTEXT column, as far as that can be told cheaply."""
-        if name in FROM_MAP:
-            return self.map is not None
+        if name in LOOKED_UP:
+            return self.lookups is not None
         if name == "clock" and self.clock is None:
             return not np.isnan(self.batch.clock).all()
         if name == "line":
@@ -223,12 +240,9 @@ class Table:
     def context(self, name: str, shown: Callable[[str], str] = str) -> pl.Series:
         """One of the CONTEXT columns."""
         dtype, batch = CONTEXT[name][0], self.batch
-        if name in FROM_MAP:
-            if self.map is None:
-                return pl.Series(name, dtype=dtype).clear(len(self))
-            from dissectors.coverage.naming import map_column
-
-            return map_column(self, self.map, name, shown)
+        if name in LOOKED_UP:
+            found = self.lookups.column(self, name, shown) if self.lookups else None
+            return (pl.Series(dtype=dtype).clear(len(self)) if found is None else found).alias(name)
         if name in ("src", "dst"):
             ends = [flow.source if name == "src" else flow.destination for flow in batch.flows]
             return pl.Series(name, ends, pl.String).gather(batch.flow[self.payload])

@@ -3,27 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
+from dissectors.columns.table import Table
 from dissectors.coverage.model import CoverageMap
 from dissectors.vocabulary import Layer
 
-if TYPE_CHECKING:
-    from dissectors.columns.table import Table
-
 DESTINATION, NODE_LIST, COMMAND_STATE = "cat017.i012", "cat017.i350", "cat017.i360"
-
-
-def spelt_out(coverage: CoverageMap, name: str, value: Any) -> str | None:
-    """One dissected field in the map's words, if it is a node or a state."""
-    if name == COMMAND_STATE and isinstance(value, int):
-        return coverage.describe_state(value)
-    if isinstance(value, Layer) and {"sac", "sic"} <= value.fields.keys():
-        (number,) = coverage.node_numbers(value.sac, value.sic).tolist()
-        return coverage.name_of(number) if number >= 0 else None
-    return None
 
 
 def _named(
@@ -55,27 +43,33 @@ def _node_lists(
     return nothing.scatter(sent.arg_true(), [texts[key] for key in keys]) if keys else None
 
 
-def map_column(
-    table: Table, coverage: CoverageMap, name: str, shown: Callable[[str], str] = str
-) -> pl.Series:
-    """One of the context columns that need a map."""
+class MapLookups:
+    """A map, as tables ask it about their records."""
 
-    def numbers(field: str) -> pl.Expr:
-        values = table.numbers(field) if "." in field else table.role_numbers(field)
-        return pl.lit(pl.Series(values, nan_to_null=True)).cast(pl.Int64)
+    def __init__(self, coverage: CoverageMap) -> None:
+        self._map = coverage
+        self.name_width = max((len(node.name) for node in coverage.nodes), default=0)
 
-    column = None
-    if name == "sender":
-        column = pl.select(_named(coverage, numbers("sac"), numbers("sic"), shown)).to_series()
-    elif name == "receiver" and table.nodes(DESTINATION):
-        sac, sic = numbers(f"{DESTINATION}.sac"), numbers(f"{DESTINATION}.sic")
-        column = pl.select(_named(coverage, sac, sic, shown)).to_series()
-    elif name == "node_list":
-        column = _node_lists(table, coverage, shown)
-    elif name == "cluster_state" and table.nodes(COMMAND_STATE):
-        states = pl.select(numbers(COMMAND_STATE)).to_series()
-        texts = {n: shown(coverage.describe_state(n)) for n in states.drop_nulls().unique()}
-        column = states.replace_strict(texts, default=None, return_dtype=pl.String)
-    if column is None:
-        column = pl.Series(dtype=pl.String).clear(len(table))
-    return column.alias(name)
+    def gloss(self, name: str, value: Any) -> str | None:
+        if name == COMMAND_STATE and isinstance(value, int):
+            return self._map.describe_state(value)
+        if isinstance(value, Layer) and {"sac", "sic"} <= value.fields.keys():
+            (number,) = self._map.node_numbers(value.sac, value.sic).tolist()
+            return self._map.name_of(number) if number >= 0 else None
+        return None
+
+    def column(self, table: Table, name: str, shown: Callable[[str], str]) -> pl.Series | None:
+        def numbers(field: str) -> pl.Expr:
+            values = table.numbers(field) if "." in field else table.role_numbers(field)
+            return pl.lit(pl.Series(values, nan_to_null=True)).cast(pl.Int64)
+
+        if name == "sender":
+            return pl.select(_named(self._map, numbers("sac"), numbers("sic"), shown)).to_series()
+        if name == "receiver" and table.nodes(DESTINATION):
+            sac, sic = numbers(f"{DESTINATION}.sac"), numbers(f"{DESTINATION}.sic")
+            return pl.select(_named(self._map, sac, sic, shown)).to_series()
+        if name == "cluster_state" and table.nodes(COMMAND_STATE):
+            states = pl.select(numbers(COMMAND_STATE)).to_series()
+            texts = {n: shown(self._map.describe_state(n)) for n in states.drop_nulls().unique()}
+            return states.replace_strict(texts, default=None, return_dtype=pl.String)
+        return _node_lists(table, self._map, shown) if name == "node_list" else None

@@ -5,4 +5,9 @@ from dissectors.dabs.layers.reports import MESSAGES
 from dissectors.dabs.packings import PACKINGS
 from dissectors.decoding.contract import Family
 
-FAMILY = Family(formats=dict.fromkeys(PACKINGS, Dabs), layers={"dabs": MESSAGES})
+FAMILY = Family(
+    "dabs",
+    formats=dict.fromkeys(PACKINGS, Dabs),
+    protocols=lambda: ["dabs"],
+    layers=lambda protocol: MESSAGES,
+)

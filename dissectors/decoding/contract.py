@@ -59,7 +59,12 @@ class Format:
 class Family:
     """What a protocol's package gives to the rest of atcap."""
 
+    name: str
     # By the names that -d and --format take, in the order in which they are tried on a flow.
     formats: Mapping[str, Callable[[str, Settings, Diagnoses], Format]]
-    # By the first part of their dotted names. All share the table named after the first.
-    layers: Mapping[str, Sequence[type[Layer]]]
+    # The first parts of its dotted names, and the layers whose fields stand under one of them.
+    # They are asked for when needed, since users add their own.
+    protocols: Callable[[], Sequence[str]]
+    layers: Callable[[str], Sequence[type[Layer]]]
+    shares_a_table: bool = True  # whether all its protocols go in the table named after the first
+    ports: Sequence[int] = ()  # a flow on one of these that nothing recognises has the first format

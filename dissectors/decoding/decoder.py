@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
 
 import numpy as np
 
@@ -11,20 +10,11 @@ from captures.arrays import Ints, groups, places
 from captures.batch import Batch, Flow
 from captures.copies import Copies
 from captures.diagnoses import Diagnoses, InputError
-from dissectors.asterix.decode import Asterix
-from dissectors.asterix.layers.block import PORT
+from dissectors import registry
 from dissectors.decoding.calendar import Calendar
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.contract import Damaged, Format
 from dissectors.decoding.settings import Settings
-from dissectors.registry import FAMILIES
-
-# By the names that -d and --format take, in the order in which they are tried on a flow.
-FORMATS: dict[str, Callable[[str, Settings, Diagnoses], Format]] = {
-    "asterix": Asterix,
-    "oradis": Asterix,
-    **{name: make for family in FAMILIES for name, make in family.formats.items()},
-}
 
 SAMPLE_PAYLOADS = 32
 SAMPLE_BYTES = 1 << 17
@@ -49,7 +39,10 @@ class Decoder:
     ) -> None:
         """`fallback` names the format of flows that none recognises."""
         self.settings, self.diagnoses, self.fallback = settings, diagnoses, fallback
-        self.formats = {name: make(name, settings, diagnoses) for name, make in FORMATS.items()}
+        self.formats = {
+            name: family.formats[name](name, settings, diagnoses)
+            for name, family in registry.formats().items()
+        }
         self.flows: dict[Flow, Format] = {}
         self.other: Counter[str] = Counter()  # packets that are not surveillance, by transport
         self.copies = Copies() if settings.drop_copies else None
@@ -70,8 +63,8 @@ class Decoder:
             for table in decoder.decode(batch, rows)
             if len(table)
         ]
-        if self.settings.map:
-            tables = [table.with_values(map=self.settings.map) for table in tables]
+        if self.settings.lookups:
+            tables = [table.with_values(lookups=self.settings.lookups) for table in tables]
         formats = {flow: self.flows[flow] for flow in batch.flows if flow in self.flows}
         damaged: list[Damaged] = []
         for decoder in self.formats.values():
@@ -124,8 +117,9 @@ class Decoder:
             if decoder.recognises(flow, sample):
                 return decoder
         # A client of a well-known service such as DNS may have drawn the port by chance.
-        on_port = flow.dport == PORT or (flow.sport == PORT and flow.dport >= 1024)
-        return self.formats.get("asterix" if on_port else self.fallback or "")
+        ports = {flow.dport, flow.sport} if flow.dport >= 1024 else {flow.dport}
+        on_port = (name for name, its in registry.formats().items() if ports & set(its.ports))
+        return self.formats.get(next(on_port, self.fallback or ""))
 
     def _cut(self, batch: Batch, last: bool) -> Batch:
         streams = np.array([flow.is_stream for flow in batch.flows], bool)[batch.flow]

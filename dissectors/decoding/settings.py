@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Protocol
 
 from captures.batch import Flow
+from dissectors.columns.table import Lookups
 
 if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap
@@ -47,8 +48,11 @@ class Settings:
     drop_copies: bool = False
     reverse_ldf_bits: bool = False
     map: "CoverageMap | None" = None
+    lookups: Lookups | None = None
 
     def with_map(self, coverage: "CoverageMap") -> "Settings":
         """The cluster's flows are ASTERIX, unless the user has said otherwise."""
+        from dissectors.coverage.naming import MapLookups
+
         rules = self.decode_as if self.format else [coverage.flows, *self.decode_as]
-        return replace(self, decode_as=rules, map=coverage)
+        return replace(self, decode_as=rules, map=coverage, lookups=MapLookups(coverage))
