@@ -62,5 +62,7 @@ def groups(keys: Ints) -> list[tuple[int, Ints]]:
     if not len(keys):
         return []
     order = np.argsort(keys, kind="stable")
-    parts = np.split(order, places(np.diff(keys[order])) + 1)
-    return [(int(keys[part[0]]), part) for part in parts]
+    ordered = keys[order]
+    starts = [0, *(places(np.diff(ordered)) + 1).tolist()]
+    bounds = zip(ordered[starts].tolist(), starts, [*starts[1:], len(keys)], strict=True)
+    return [(int(key), order[start:stop]) for key, start, stop in bounds]

@@ -71,6 +71,7 @@ BLANKS: dict[str, Any] = {
     "offset": -1,
     "cut": 0,
     "gap": 0,
+    "reopened": False,
     "link_start": 0,
     "link_end": 0,
 }
@@ -94,6 +95,7 @@ class Batch:
     offset: Ints  # place in a plain file or recording, or -1
     cut: Ints  # bytes lost from the end to the snap length
     gap: Ints  # bytes of a stream that are missing just before
+    reopened: Mask  # whether a new connection on the same ports begins here
     link_start: Ints  # the packet's Ethernet header, VLAN tags included; empty if it has none
     link_end: Ints
     ignored: int = 0  # packets read with these that are neither UDP nor TCP

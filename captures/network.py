@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from captures.arrays import Ints, groups, numbers, octets, padded, places
-from captures.batch import NO_TIME, SECOND, Batch, Flow, host_text
+from captures.arrays import Ints, groups, numbers, octets, padded, places, slices
+from captures.batch import NO_TIME, SECOND, Batch, Flow, Transport, host_text
 from captures.diagnoses import Diagnoses
 from captures.fragments import Fragments
 from captures.pcap import Packets
@@ -151,10 +151,10 @@ class _Headers:
         if wholes:
             self.data = padded(self.data.data, *wholes)
 
-    def flows(self, rows: Ints) -> tuple[list[Flow], Ints]:
+    def flows(self, rows: Ints, transport: Transport) -> tuple[list[Flow], Ints]:
         at, size = self.addresses[rows], self.address_size[rows]
-        ports = numbers(self.data, self.at[rows], ">u4") << 2
-        keys = [numbers(self.data, at, ">i8"), ports | (self.kind[rows] == TCP) << 1 | (size == 16)]
+        ports = numbers(self.data, self.at[rows], ">u4") << 1
+        keys = [numbers(self.data, at, ">i8"), ports | (size == 16)]
         if (size == 16).any():
             keys += [numbers(self.data, at + step, ">i8") * (size == 16) for step in (8, 16, 24)]
         flow = np.zeros(len(rows), np.int64)
@@ -163,15 +163,15 @@ class _Headers:
             flow = np.searchsorted(np.unique(flow), flow)
         example = np.zeros(flow.max(initial=-1) + 1, np.int64)
         example[flow] = np.arange(len(rows))
-        pairs = zip(rows[example].tolist(), (ports[example] >> 2).tolist(), strict=True)
-        return [self.flow(row, both_ports) for row, both_ports in pairs], flow
-
-    def flow(self, row: int, ports: int) -> Flow:
-        both = self.address_bytes(row)
-        src, dst = host_text(both[: len(both) // 2]), host_text(both[len(both) // 2 :])
-        return Flow(
-            "tcp" if self.kind[row] == TCP else "udp", src, ports >> 16, dst, ports & 0xFFFF
+        at, size = at[example], size[example]
+        sources, destinations = (
+            map(host_text, slices(self.data, start, start + size)) for start in (at, at + size)
         )
+        both = (ports[example] >> 1).tolist()
+        return [
+            Flow(transport, src, pair >> 16, dst, pair & 0xFFFF)
+            for src, dst, pair in zip(sources, destinations, both, strict=True)
+        ], flow
 
     def batch(self, rows: Ints, start: Ints, end: Ints, flows: list[Flow], flow: Ints) -> Batch:
         captured, time = self.captured[rows], self.packets.time[rows]
@@ -189,13 +189,13 @@ class _Headers:
         at, limit = self.at[rows], self.limit[rows]
         length = self.short(at + 4)
         end = np.where(length >= 8, np.minimum(at + length, limit), limit)
-        return self.batch(rows, at + 8, end, *self.flows(rows))
+        return self.batch(rows, at + 8, end, *self.flows(rows, "udp"))
 
     def segments(self) -> tuple[Batch, Ints, Ints]:
         """TCP payloads as captured, with their sequence numbers and flags."""
         start = self.at + (self.octet(self.at + 12) >> 4) * 4
         rows = places((self.kind == TCP) & (start >= self.at + 20) & (start <= self.captured))
-        batch = self.batch(rows, start[rows], self.limit[rows], *self.flows(rows))
+        batch = self.batch(rows, start[rows], self.limit[rows], *self.flows(rows, "tcp"))
         at = self.at[rows]
         return batch, numbers(self.data, at + 4, ">u4"), self.octet(at + 13)
 
