@@ -22,7 +22,8 @@ _destinations = stacked(
                  help="Send this flow there instead."),
     click.option("--captured-addresses", is_flag=True,
                  help="Send each UDP flow to where it was captured going. Dangerous."),
-    click.option("-i", "--interface", metavar="NAME", help="Send on this interface."),
+    click.option("-i", "--interface", "--intf1", "interface", metavar="NAME",
+                 help="Send on this interface."),
     click.option("--source", metavar="HOST[:PORT]", help="Send from this address."),
     click.option("--ttl", metavar="N", type=click.IntRange(0, 255),
                  help="Time to live.  [default for multicast: 1]"),
@@ -51,6 +52,9 @@ _rates = stacked(
                  help="Shorten longer silences to this."),
     click.option("--stats", metavar="SECONDS", type=Amount(0.01, 1e6),
                  help="Print a line of progress this often."),
+    click.option("-q", "--quiet", is_flag=True, help="Show no progress bar."),
+    click.option("-K", "--preload-pcap", is_flag=True, expose_value=False,
+                 help="Accepted as in tcpreplay. It changes nothing: atcap always reads ahead."),
 )  # fmt: skip
 
 _rewriting = stacked(
@@ -99,11 +103,13 @@ _link = stacked(
 @_rewriting
 @_link
 @decoding_options
-def command(settings: Settings, stats: float | None, **options: Any) -> int:
+def command(settings: Settings, stats: float | None, quiet: bool, **options: Any) -> int:
     """Send captures and recordings again, merged by time. FILE may be - for standard input.
 
     Nothing is sent unless a destination is named. The timing is the captured one by default.
     """
     from atcap.live.replaying import make_plan, replay
 
+    if quiet and stats is None:
+        stats = 0  # lines in place of the bar, and none of those
     return replay(make_plan(settings, options), options["capture"], stats)
