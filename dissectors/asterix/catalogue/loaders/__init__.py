@@ -1,0 +1,1 @@
+"""Users' definition files, read as the plain data that `conversion` makes layers from."""
