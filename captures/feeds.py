@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from captures import sockets
 from captures.batch import SECOND, Batch, Flow
 from captures.diagnoses import Diagnoses
-from captures.endpoints import Endpoint
+from captures.endpoints import Endpoint, is_group
 from captures.sockets import LINUX, MACOS
 
 LARGEST_READ = 1 << 16
@@ -48,11 +48,13 @@ def plain_host(host: str) -> str:
 class Receiver:
     """Reads one socket. Each read tells its flow and time."""
 
-    def __init__(self, opened: socket.socket) -> None:
+    def __init__(self, opened: socket.socket, group: str = "") -> None:
+        """`group` is the one joined: Windows cannot bind to it, and so does not tell it."""
         self.socket = opened
         self.is_stream = opened.type == socket.SOCK_STREAM
         self.sender: Any = opened.getpeername() if self.is_stream else None  # the latest
-        self._local = opened.getsockname()
+        host, port = opened.getsockname()[:2]
+        self._local = group or host, port
         self._annotated = LINUX or MACOS
         self._flow_of: tuple[object, Flow] | None = None
         if self._annotated:
@@ -135,7 +137,8 @@ class Feeds:
 
     def _watch(self, opened: socket.socket, place: Endpoint, accepts: bool = False) -> None:
         opened.setblocking(False)
-        receiver = None if accepts else Receiver(opened)
+        host = "" if place.is_stream else place.resolved()[1][0]
+        receiver = None if accepts else Receiver(opened, host if is_group(host) else "")
         self._selector.register(opened, selectors.EVENT_READ, (opened, place, receiver))
         if receiver and not receiver.is_stream:
             self._datagrams.append(receiver)

@@ -17,6 +17,7 @@ LINUX, MACOS, WINDOWS = (sys.platform == name for name in ("linux", "darwin", "w
 # Options that Python has no name for.
 SO_RCVBUFFORCE, IP_MULTICAST_ALL, IP_BOUND_IF, IPV6_BOUND_IF = 33, 49, 25, 125
 MCAST_JOIN_SOURCE_GROUP = 46 if LINUX else 45 if WINDOWS else 82
+MACOS_JOIN_GROUP, WINDOWS_ADD_SOURCE_MEMBERSHIP = 80, 15
 
 
 def explained(place: object, error: OSError) -> InputError:
@@ -54,12 +55,31 @@ def interface_index(name: str) -> int:
         raise InputError(f"there is no interface {name!r}, only {known}") from None
 
 
+def _index(interface: str) -> int:
+    """Of an interface given by its name or by one of its addresses; 0 if it is left out."""
+    if not (address := as_address(interface.partition("%")[0])):
+        return interface_index(interface) if interface else 0
+    if address.is_unspecified:
+        return 0
+    import ifaddr
+
+    for adapter in ifaddr.get_adapters():
+        own = (as_address(ip.ip if isinstance(ip.ip, str) else ip.ip[0]) for ip in adapter.ips)
+        if adapter.index and address in own:
+            return adapter.index
+    raise InputError(f"no interface of this machine has the address {interface}")
+
+
+def _is_ipv4(text: str) -> bool:
+    return bool((address := as_address(text)) and address.version == 4)
+
+
 def _group_request(group: str, interface: str) -> bytes:
     """An IPv4 group with an interface, which may be named by its address or left out."""
     request = socket.inet_aton(group)
-    if not interface or ((address := as_address(interface)) and address.version == 4):
+    if not interface or _is_ipv4(interface):
         return request + socket.inet_aton(interface or "0.0.0.0")
-    index = interface_index(interface)
+    index = _index(interface)
     return request + (index.to_bytes(4) if WINDOWS else struct.pack("4xi", index))
 
 
@@ -96,7 +116,7 @@ def _set_origin(opened: socket.socket, place: Endpoint, group: bool) -> None:
         request = request[4:] if len(request) == 8 else request
         opened.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, request)
     elif place.interface and group:
-        index = interface_index(place.interface)
+        index = _index(place.interface)
         opened.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, index)
     elif as_address(place.interface):
         host = host or place.interface
@@ -117,8 +137,8 @@ def _allow_reuse(opened: socket.socket) -> None:
 
 def _scoped(address: Any, interface: str) -> Any:
     """An IPv6 address of link scope means nothing without its interface."""
-    if len(address) == 4 and not address[3] and interface and not as_address(interface):
-        return (*address[:3], interface_index(interface))
+    if len(address) == 4 and not address[3] and (is_group(address[0]) or not as_address(interface)):
+        return (*address[:3], _index(interface))
     return address
 
 
@@ -175,20 +195,30 @@ def _stored(host: str) -> bytes:
     return (kind + packed).ljust(128, b"\0")
 
 
+def _join_request(group: str, interface: str, sender: str) -> tuple[int, bytes]:
+    """The socket option that joins a group on this system, and its value."""
+    ipv4 = _is_ipv4(group)
+    if ipv4 and sender and WINDOWS:
+        request = _group_request(group, interface)
+        return WINDOWS_ADD_SOURCE_MEMBERSHIP, request[:4] + socket.inet_aton(sender) + request[4:]
+    # For IP_ADD_MEMBERSHIP, macOS reads only the interface's address, and ignores an index.
+    if ipv4 and not sender and not (MACOS and interface):
+        return socket.IP_ADD_MEMBERSHIP, _group_request(group, interface)
+    index = _index(interface)
+    request = struct.pack("I" if MACOS else "I0P", index) + _stored(group)
+    if sender:
+        return MCAST_JOIN_SOURCE_GROUP, request + _stored(sender)
+    if ipv4:
+        return MACOS_JOIN_GROUP, request
+    return socket.IPV6_JOIN_GROUP, socket.inet_pton(socket.AF_INET6, group) + struct.pack(
+        "I", index
+    )
+
+
 def _join(opened: socket.socket, place: Endpoint, group: str) -> None:
-    ipv4 = opened.family == socket.AF_INET
-    level = socket.IPPROTO_IP if ipv4 else socket.IPPROTO_IPV6
-    if ipv4 and not place.source:
-        opened.setsockopt(level, socket.IP_ADD_MEMBERSHIP, _group_request(group, place.interface))
-        return
-    index = interface_index(place.interface) if place.interface else 0
-    if place.source:
-        sender = resolve(place.source, 0, opened.family)[1][0]
-        request = struct.pack("I" if MACOS else "I0P", index) + _stored(group) + _stored(sender)
-        opened.setsockopt(level, MCAST_JOIN_SOURCE_GROUP, request)
-    else:
-        request = socket.inet_pton(socket.AF_INET6, group) + struct.pack("I", index)
-        opened.setsockopt(level, socket.IPV6_JOIN_GROUP, request)
+    level = socket.IPPROTO_IP if opened.family == socket.AF_INET else socket.IPPROTO_IPV6
+    sender = resolve(place.source, 0, opened.family)[1][0] if place.source else ""
+    opened.setsockopt(level, *_join_request(group, place.interface, sender))
 
 
 def udp_receiver(place: Endpoint) -> socket.socket:
