@@ -8,6 +8,7 @@ from captures.diagnoses import InputError
 from dissectors.asterix.family import FAMILY as ASTERIX
 from dissectors.cidin.family import FAMILY as CIDIN
 from dissectors.columns.names import NamedField, nearest, walk
+from dissectors.columns.roles import ANY_PROTOCOL, ROLE_FIELDS
 from dissectors.columns.table import CONTEXT, DTYPES
 from dissectors.dabs.family import FAMILY as DABS
 from dissectors.decoding.contract import Family
@@ -53,6 +54,8 @@ def _named(classes: tuple[type[Layer], ...]) -> dict[str, list[NamedField]]:
 
 def named_fields(protocol: str) -> dict[str, list[NamedField]]:
     """Each name of a protocol, with what it stands for in all editions, newest first."""
+    if protocol == ANY_PROTOCOL:
+        return {named.name: [named] for named in walk(ROLE_FIELDS.values(), protocol)}
     return _named(tuple(layers(protocol)))
 
 
@@ -80,12 +83,12 @@ def column_type(name: str) -> pl.DataType | None:
     protocol = name.partition(".")[0]
     if name in CONTEXT:
         return CONTEXT[name][0]
-    if name in protocols():
+    if name == ANY_PROTOCOL or name in protocols():
         return None
     known = named_fields(protocol)
     if name in known:
         return dtype(known[name])
     everything = known or [n for p in protocols() for n in (p, *named_fields(p))]
-    guesses = nearest(name.lower(), [*CONTEXT, *everything])
+    guesses = nearest(name.lower(), dict.fromkeys([*CONTEXT, *ROLE_FIELDS, *everything]))
     hint = f"did you mean {', '.join(guesses)}?" if guesses else "see `atcap fields`"
     raise InputError(f"there is no field {name!r}; {hint}")

@@ -14,6 +14,7 @@ from atcap import cli, layers
 from atcap.api import Options
 from captures.containers import CONTAINERS
 from dissectors import registry
+from dissectors.columns.roles import ANY_PROTOCOL
 from dissectors.columns.table import CONTEXT
 from tests.support import ROOT
 
@@ -53,7 +54,7 @@ def surface():
             if inspect.isfunction(exported) or is_field:
                 yield from parameters(f"{module.__name__}.{name}", exported)
     yield from (f"field {name} {dtype}" for name, (dtype, _) in CONTEXT.items())
-    for protocol in registry.protocols():
+    for protocol in [ANY_PROTOCOL, *registry.protocols()]:
         for name, meanings in registry.named_fields(protocol).items():
             yield f"field {name} {registry.dtype(meanings) or 'group'}"
 

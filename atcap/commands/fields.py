@@ -14,11 +14,12 @@ from atcap.console.options import examples, load_option
 
 def _entries(pattern: str) -> Iterator[dict[str, Any]]:
     from dissectors import registry
+    from dissectors.columns.roles import ANY_PROTOCOL
     from dissectors.columns.table import CONTEXT
 
     for name, (dtype, title) in CONTEXT.items():
         yield {"name": name, "type": _type_name(dtype), "title": title}
-    everything = registry.protocols()
+    everything = [ANY_PROTOCOL, *registry.protocols()]
     for protocol in [p for p in everything if pattern.partition(".")[0] == p] or everything:
         for name, meanings in registry.named_fields(protocol).items():
             fields = [named.field for named in meanings]

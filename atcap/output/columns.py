@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from dissectors import registry
-from dissectors.columns.table import CONTEXT, Table
+from dissectors.columns.roles import ROLE_FIELDS
+from dissectors.columns.table import CONTEXT, DTYPES, Table
 from dissectors.decoding.chunk import Chunk
 
 
@@ -31,7 +32,7 @@ def merged(chunk: Chunk, frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
 
 def protocol_frames(chunk: Chunk, names: Sequence[str] = ()) -> dict[str, pl.DataFrame]:
     """A frame for each protocol, or each that `names` has a field of; absent columns left out."""
-    named = {name.partition(".")[0] for name in names if name not in CONTEXT}
+    named = {name.partition(".")[0] for name in names if name not in CONTEXT | ROLE_FIELDS}
     frames = {}
     for protocol in sorted({table.protocol for table in chunk.tables}):
         if not named or named & {*registry.protocols_in_table(protocol)}:
@@ -42,6 +43,7 @@ def protocol_frames(chunk: Chunk, names: Sequence[str] = ()) -> dict[str, pl.Dat
 
 def table_schema(protocol: str, names: Sequence[str] = ()) -> pl.Schema:
     schema = registry.schema(protocol)
+    schema.update({name: DTYPES[ROLE_FIELDS[name].kind] for name in names if name in ROLE_FIELDS})
     return pl.Schema({name: schema[name] for name in names if name in schema}) if names else schema
 
 

@@ -25,6 +25,10 @@ def inert(text: str) -> str:
 def _as_text(column: pl.Series, shown: Callable[[str], str], brackets: bool) -> pl.Series:
     if column.name == "file":
         return column.replace({name: shown(name) for name in column.drop_nulls().unique()})
+    if column.name == "atcap.address":  # as people write it, and as tshark does
+        known = column.drop_nulls().unique()
+        spelt = [f"{address:#08x}" for address in known]
+        return column.replace_strict(known, spelt, return_dtype=pl.String)
     if column.dtype.is_temporal():
         return column.dt.strftime(TIME_LAYOUT)
     if not column.dtype.is_nested():

@@ -11,6 +11,7 @@ import polars as pl
 
 from dissectors.columns.context import CONTEXT, TIME_LAYOUT
 from dissectors.columns.json_text import Lookup, Piece, joined, pieces, whole
+from dissectors.columns.roles import ANY_PROTOCOL, ROLE_FIELDS
 
 if TYPE_CHECKING:
     from dissectors.columns.table import Table
@@ -49,11 +50,23 @@ def _context(table: Table, name: str) -> list[Piece]:
     return [joined(member, len(table)).fill_null("")] if column.has_nulls() else member
 
 
+def _roles(table: Table, names: Sequence[str]) -> list[Piece]:
+    members = []
+    for name in names:
+        column = table.role_column(name, lambda text: json.dumps(text)[1:-1])
+        quote = "" if column.dtype.is_numeric() else '"'
+        key = f'"{ROLE_FIELDS[name].name}":{quote}'
+        members.append(pl.lit(key) + pl.lit(column).cast(pl.String) + pl.lit(quote))
+    return [f',"{ANY_PROTOCOL}":{{', pl.concat_str(members, separator=",", ignore_nulls=True), "}"]
+
+
 def json_lines(table: Table, fields: Sequence[str]) -> pl.Series:
     parts: list[Piece] = ['{"frame":', pl.lit(table.context("frame")).cast(pl.String)]
     for name in CONTEXT:
         if name != "frame" and (name in fields or not fields) and table.has_context(name):
             parts += _context(table, name)
+    if roles := [name for name in ROLE_FIELDS if name in fields or ANY_PROTOCOL in fields]:
+        parts += _roles(table, roles)
     for protocol, root in table.roots.items():
         paths = [tuple(name.split("."))[1:] for name in fields if name.split(".")[0] == protocol]
         if paths or not fields:

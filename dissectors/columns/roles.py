@@ -8,7 +8,8 @@ from collections.abc import Iterable
 
 from captures.diagnoses import InputError
 from dissectors.columns.names import walk
-from dissectors.vocabulary import LayerField
+from dissectors.vocabulary import Address, Integer, LayerField, Octal, Quantity, Text
+from dissectors.vocabulary.elements import Element
 
 ROLES = {
     "sac": "system area code of the sender",
@@ -35,6 +36,34 @@ ROLES = {
 }
 # One-line summaries leave these out.
 MOTION = ("speed", "heading", "vx", "vy", "climb")
+
+# The role fields stand under this name, as if it were a protocol that every record has.
+ANY_PROTOCOL = "atcap"
+ROLE_FIELDS: dict[str, Element] = {
+    f"{ANY_PROTOCOL}.{field.name}": field
+    for field in (
+        Integer("sac", "System Area Code of the sender", 8, role="sac"),
+        Integer("sic", "System Identification Code of the sender", 8, role="sic"),
+        Integer("address", "Aircraft address, as a number", 24, role="address"),
+        Text("callsign", "Call sign", 64, role="callsign"),
+        Octal("code", "Mode 3/A code", role="code"),
+        Integer("track", "Track or file number", 32, role="track"),
+        Quantity("level", "Flight level", 16, 1 / 4, "FL", signed=True, role="level"),
+    )
+}
+PER_FLIGHT_LEVEL = {"FL": 1, "ft": 100, "m": 30.48}
+
+
+def serves(field: Element) -> bool:
+    """Whether a field with a role gives the role field a value: a loaded one may be of any kind."""
+    match field.role:
+        case "level":
+            return field.unit in PER_FLIGHT_LEVEL
+        case "code":
+            return isinstance(field, Octal)
+        case "callsign":
+            return isinstance(field, Text)
+    return field.kind is int or (field.role == "address" and isinstance(field, Address))
 
 
 def role_names(fields: Iterable[LayerField], prefix: str) -> dict[str, list[str]]:

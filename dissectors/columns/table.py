@@ -18,7 +18,8 @@ from dissectors.columns.instances import Instances
 from dissectors.columns.json_lines import json_lines
 from dissectors.columns.lazy import cached_property
 from dissectors.columns.nodes import Members, Node, Origin, Place, Values
-from dissectors.columns.roles import role_names
+from dissectors.columns.role_columns import role_column
+from dissectors.columns.roles import ANY_PROTOCOL, ROLE_FIELDS, role_names
 from dissectors.columns.values import DTYPES, as_numbers, as_series, is_leaf
 from dissectors.vocabulary import Group, Layer, LayerField
 
@@ -161,8 +162,10 @@ class Table:
 
     def matches(self, name: str, test: Callable[[pl.Series], pl.Series] | None = None) -> Mask:
         """Which records have a value of that name that passes; with no test, have the field."""
-        if name in CONTEXT:
-            column = self.context(name)
+        if name == ANY_PROTOCOL:
+            return np.ones(len(self), bool)
+        if name in CONTEXT or name in ROLE_FIELDS:
+            column = self.context(name) if name in CONTEXT else self.role_column(name)
             return (test(column) if test else column.is_not_null()).fill_null(False).to_numpy()
         found = np.zeros(len(self), bool)
         for node in self.leaves(name) if test else self.nodes(name):
@@ -195,6 +198,11 @@ class Table:
             values = np.where(np.isnan(values), self.numbers(name), values)
         return values
 
+    def role_column(self, name: str, shown: Callable[[str], str] = str) -> pl.Series:
+        """One of the ROLE_FIELDS."""
+        names = dict.fromkeys(self.role_names(ROLE_FIELDS[name].role))
+        return role_column(name, (n for each in names for n in self.leaves(each)), len(self), shown)
+
     def column(self, name: str, shown: Callable[[str], str] = str) -> pl.Series | None:
         """A value, or a list of them, for each record; None if no record has the field."""
         if name in CONTEXT:
@@ -211,6 +219,8 @@ class Table:
         result = []
         for name in wanted:
             column = found.get(name)
+            if name in ROLE_FIELDS and (role := self.role_column(name, shown)).count():
+                column = role
             for holder in (*self.nodes(name), *self.nodes(name.rpartition(".")[0])):
                 column = with_empty_lists(column, holder, len(self))
             result += [] if column is None else [column.alias(name)]
