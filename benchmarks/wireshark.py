@@ -4,9 +4,10 @@ import os
 import subprocess
 from pathlib import Path
 from statistics import median
+from unittest.mock import patch
 
 from benchmarks.harness import ATCAP, measure, radar_capture, recording, report
-from lua_export.tshark import environment, find_tshark
+from lua_export.tshark import find_tshark
 
 RADAR_PORTS = "21000-23000"
 RUNS = 9
@@ -31,7 +32,9 @@ def run(folder: Path) -> None:
     start = [tshark, "-n", "-r", recording("radar-034-048.pcap"), "-c", "1"]
     trees = [tshark, "-n", "-r", radar_capture(folder, 100), "-V"]
     # An installed plugin, or the user's preferences, would spoil the comparison.
-    with environment({"HOME": os.fspath(folder), "WIRESHARK_CONFIG_DIR": os.fspath(folder)}):
+    with patch.dict(
+        os.environ, {"HOME": os.fspath(folder), "WIRESHARK_CONFIG_DIR": os.fspath(folder)}
+    ):
         # This fails if the plugin is not loaded, as for root in newer versions.
         subprocess.run([*start, *plugin, "-Y", "cat048"], check=True, capture_output=True)
         _ratio("tshark's start-up, with the plugin and without", start + plugin, start, 1.5)

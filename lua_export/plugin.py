@@ -3,9 +3,9 @@
 from importlib.resources import files
 from pathlib import Path
 
-from captures.files import PathName, whole_file
+from captures.files import PathName
 from lua_export.definitions import definitions
-from lua_export.install import FIRST_LINE, own_file
+from lua_export.install import FIRST_LINE, put
 from lua_export.literals import literal
 from lua_export.presets import Presets
 
@@ -36,8 +36,4 @@ def plugin_text(presets: Presets) -> str:
 
 
 def write_plugin(folder: PathName, presets: Presets) -> Path:
-    path, text = own_file(Path(folder)), plugin_text(presets)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with whole_file(path) as stream:
-        stream.write(text.encode("ascii"))
-    return path
+    return put(plugin_text(presets), Path(folder))

@@ -1,27 +1,44 @@
-"""Finding the user's tshark, and reading a capture with it through pyshark."""
+"""Finding the user's tshark, and running it with a plugin that is not installed."""
 
-import asyncio
-import logging
+import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from captures.diagnoses import InputError
+from captures.text import printable
 
 # Nested as Wireshark's tree is; a name that comes more than once holds a list.
 Tree = dict[str, Any]
 
+# An installed plugin of any version stands aside for this variable, so even one that aborts
+# tshark does no harm. The script below, run first, lets the copy on trial load all the same.
+STAND_ASIDE = {"ATCAP_LUA_VERIFY": "1"}
+ON_TRIAL = 'rawset(_G, "atcap_is_on_trial", true)\n'
+# Run last, this tells a tshark that runs no scripts from a plugin that did not start.
+STARTED, NOT_STARTED = "atcap: the plugin has started", "atcap: the plugin has not started"
+WITNESS = f"""
+io.stderr:write(rawget(_G, "atcap_is_loaded") and "{STARTED}\\n" or "{NOT_STARTED}\\n")
+io.stderr:flush()
+"""
+# Lua shortens a long path in its messages, but keeps the end.
+SCRIPT_NAME = "atcap-on-trial.lua"
+NOT_LOADED = "tshark did not load the plugin"
+PACKET_END = b"\n  }"  # nothing else in tshark's JSON is indented so little
+LONGEST_COMPLAINT = 600
+
 
 def find_tshark(stated: str | None = None) -> str | None:
     if stated:
-        # pyshark keeps only the folder of the path that it is given.
-        if not (found := shutil.which(stated)) or Path(found).stem.lower() != "tshark":
-            raise InputError(f"{stated} is not a program called tshark")
+        if not (found := shutil.which(stated)):
+            raise InputError(f"{stated} is not a program; --tshark takes the path of a tshark")
         return found
     folders = [os.environ.get("PATH", os.defpath)]
     if sys.platform == "win32":
@@ -31,76 +48,123 @@ def find_tshark(stated: str | None = None) -> str | None:
     return shutil.which("tshark", path=os.pathsep.join(folders))
 
 
-def ask(tshark: str, *arguments: str) -> str:
-    """What tshark prints; nothing if it fails."""
+def folders(tshark: str) -> dict[str, str]:
+    """Wireshark's folders by their labels; none if tshark fails."""
     try:
-        done = subprocess.run([tshark, *arguments], capture_output=True, timeout=60, check=False)
-    except (OSError, subprocess.TimeoutExpired):
-        return ""
-    return "" if done.returncode else done.stdout.decode(errors="replace")
+        done = subprocess.run(
+            [tshark, "-G", "folders"],
+            capture_output=True, timeout=60, check=True, env=os.environ | STAND_ASIDE,
+        )  # fmt: skip
+    except (OSError, subprocess.SubprocessError):
+        return {}
+    rows = (line.partition(":") for line in done.stdout.decode(errors="replace").splitlines())
+    return {label: folder.strip() for label, _, folder in rows if folder.strip()}
+
+
+def trees(
+    tshark: str, plugin: str, capture: Path, options: Sequence[str] = ()
+) -> Iterator[tuple[int, Tree]]:
+    """Each packet's number and top-level protocols, under default preferences and that plugin.
+
+    A tshark that dies or does not load the plugin raises InputError, and never looks like one
+    that found nothing.
+    """
+    with tempfile.TemporaryDirectory(prefix="atcap-") as name:
+        folder = Path(name)
+        command = [tshark, "-n", "-r", str(capture.resolve()), "-T", "json", "--no-duplicate-keys"]
+        for script, text in (("first.lua", ON_TRIAL), (SCRIPT_NAME, plugin), ("last.lua", WITNESS)):
+            (folder / script).write_bytes(text.encode("ascii"))
+            command += ["-X", f"lua_script:{folder / script}"]
+        frame = 0
+        with _running([*command, *options], folder) as process:
+            assert process.stdout
+            for tree in _packets(process.stdout):
+                if not frame:
+                    _check_scripts_ran(_complaints(folder))
+                frame = int(tree["frame"]["frame.number"])
+                yield frame, tree
+            _check_ending(process.wait(), _complaints(folder), frame)
+
+
+def lua_error(tree: Tree) -> str | None:
+    """What a script raised while it dissected that packet."""
+    for key, held in tree.items():
+        for each in held if isinstance(held, list) else [held]:
+            if isinstance(each, dict):
+                if "_ws.lua.error" in each:
+                    return printable(str(each.get("_ws.expert.message", key)))
+                if error := lua_error(each):
+                    return error
+    return None
 
 
 @contextmanager
-def environment(changes: Mapping[str, str]) -> Iterator[None]:
-    """pyshark has no other way to give tshark an environment."""
-    before = {name: os.environ.get(name) for name in changes}
-    os.environ.update(changes)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            os.environ.pop(name) if value is None else os.environ.update({name: value})
-
-
-class _Complaints(logging.Handler):
-    """pyshark logs each line of tshark's standard error."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.lines: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.funcName == "_handle_process_stderr_forever" and len(self.lines) < 10:
-            self.lines += [record.getMessage()] * ("Running as user" not in record.getMessage())
-
-
-def trees(tshark: str, capture: str, options: Sequence[str]) -> Iterator[tuple[int, Tree]]:
-    """Each packet's number, and its top-level protocols."""
-    from pyshark import FileCapture
-    from pyshark.capture.capture import TSharkCrashException
-
-    class Capture(FileCapture):  # type: ignore[misc]
-        async def _cleanup_subprocess(self, process: Any) -> None:
-            # pyshark would kill a tshark that is just ending, and lose its exit code.
-            self._running_processes.discard(process)
-            if self._eof_reached:
-                await process.wait()
-            await super()._cleanup_subprocess(process)
-
-    # pyshark's own loop needs calls that Python 3.14 has dropped.
-    loop, complaints = asyncio.new_event_loop(), _Complaints()
-    packets = Capture(
-        Path(capture).resolve(), keep_packets=False, tshark_path=tshark, use_json=True,
-        eventloop=loop, custom_parameters=list(options),
-    )  # fmt: skip
-    packets._log.addHandler(complaints)
-    packets._log.setLevel(logging.DEBUG)
-    try:
+def _running(command: list[str], folder: Path) -> Iterator["subprocess.Popen[bytes]"]:
+    (folder / "configuration").mkdir()
+    isolated = os.environ | STAND_ASIDE | {"WIRESHARK_CONFIG_DIR": str(folder / "configuration")}
+    with (folder / "complaints").open("wb") as complaints:
         try:
-            for packet in packets:
-                # A layer's public fields lose the nesting and the repeats.
-                layers = {
-                    layer.layer_name: [
-                        each._all_fields for each in (layer, *layer.duplicate_layers)
-                    ]
-                    for layer in packet.layers
-                }
-                yield int(packet.number), layers
-        finally:
-            loop.run_until_complete(packets.close_async())
-    except TSharkCrashException:
-        said = " ".join(complaints.lines)
-        if "cut short" not in said:  # then it has given every whole packet, as atcap does
-            raise InputError(f"tshark failed: {said}") from None
-    finally:
-        loop.close()
+            process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=complaints,
+                env=isolated,
+            )  # fmt: skip
+        except OSError as error:
+            raise InputError(f"cannot run {command[0]}: {error.strerror}") from None
+        with process:
+            try:
+                yield process
+            finally:
+                process.kill()
+
+
+def _packets(stream: IO[bytes]) -> Iterator[Tree]:
+    held = b""
+    while piece := stream.read(1 << 18):
+        *whole, held = (held + piece).split(PACKET_END)
+        for text in whole:
+            packet = text[text.find(b"{") :].decode(errors="replace") + "}"
+            yield json.loads(packet, strict=False)["_source"]["layers"]
+
+
+def _complaints(folder: Path) -> list[str]:
+    lines = (folder / "complaints").read_text("utf-8", errors="replace").splitlines()
+    return [line.strip() for line in lines if line.strip() and "Running as user" not in line]
+
+
+def _quoted(complaints: list[str]) -> str:
+    said = " ".join(line for line in complaints if line not in (STARTED, NOT_STARTED))
+    return f": {printable(said[:LONGEST_COMPLAINT])}" if said else ""
+
+
+def _check_plugin(complaints: list[str]) -> None:
+    """tshark tells of a script that fails only in words, and goes on without it."""
+    ours = next((n for n, line in enumerate(complaints) if SCRIPT_NAME in line), None)
+    if ours is not None:
+        what = "the plugin failed in tshark" if STARTED in complaints[:ours] else NOT_LOADED
+        line = complaints[ours]
+        raise InputError(f"{what}{_quoted([line[line.index(SCRIPT_NAME) :]])}")
+    if NOT_STARTED in complaints:
+        raise InputError(f"{NOT_LOADED}{_quoted(complaints)}")
+
+
+def _check_scripts_ran(complaints: list[str]) -> None:
+    _check_plugin(complaints)
+    if STARTED not in complaints:
+        raise InputError(
+            f"{NOT_LOADED}, nor any script. It must be built with Lua, and since 4.4 it loads no"
+            f" scripts for root{_quoted(complaints)}"
+        )
+
+
+def _check_ending(code: int, complaints: list[str], frame: int) -> None:
+    when = f"after frame {frame:,}" if frame else "before the first packet"
+    # A shell script around tshark gives 128 more than the signal; Windows, a status above that.
+    if code < 0 or code > 128:
+        names = {each.value: each.name for each in signal.Signals}
+        cause = names.get(-code if code < 0 else code - 128, f"status {code:#x}")
+        raise InputError(f"tshark died of {cause} {when}{_quoted(complaints)}")
+    _check_plugin(complaints)
+    # Of a file that is cut short it has given every whole packet, as atcap does.
+    if code and not any("cut short" in line for line in complaints):
+        raise InputError(f"tshark failed with exit code {code} {when}{_quoted(complaints)}")
+    _check_scripts_ran(complaints)

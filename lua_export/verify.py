@@ -3,18 +3,16 @@
 import heapq
 import itertools
 import json
-import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from captures.diagnoses import Diagnoses, InputError
-from dissectors.columns.json_text import pieces, whole
+from dissectors import registry
 from dissectors.decoding.reader import Reader
 from dissectors.decoding.settings import Settings
-from lua_export import tshark
+from lua_export import plugin, tshark
 from lua_export.comparison import Comparison, Difference, TreeReader, Values, from_json
 from lua_export.definitions import FORMAT_TITLES, format_key
-from lua_export.plugin import write_plugin
 from lua_export.presets import Presets, found_by
 
 CAPTURES = ("pcap", "pcapng")
@@ -28,41 +26,26 @@ NO_TSHARK = (
 
 def atcap_records(reader: Reader) -> Iterator[Values]:
     for chunk in reader:
-        found = []
+        found: list[tuple[int, int, bool, str]] = []
         for table in chunk.tables:
             flows = [table.batch.flows[n] for n in table.batch.flow[table.payload].tolist()]
             streams = [f.is_stream or chunk.formats[f].name not in UNSTRADDLED for f in flows]
-            places = table.frame.tolist(), table.order.tolist(), streams
-            for protocol, root in table.roots.items():
-                texts = whole(pieces(root), len(table))
-                found += [(*row, protocol) for row in zip(*places, texts, strict=True)]
-        for frame, _, in_stream, text, protocol in sorted(found):
-            yield Values(frame, protocol, from_json(protocol, json.loads(text)), in_stream)
+            lines = table.json_lines(registry.protocols_in_table(table.protocol))
+            found += zip(table.frame.tolist(), table.order.tolist(), streams, lines, strict=True)
+        for frame, _, in_stream, line in sorted(found):
+            record = json.loads(line)
+            del record["frame"]
+            for protocol, values in sorted(record.items()):
+                yield Values(frame, protocol, from_json(protocol, values), in_stream)
 
 
 def wireshark_records(program: str, capture: str, presets: Presets) -> Iterator[Values]:
     """With a plugin and a configuration of its own, so that nothing installed or set matters."""
     reader = TreeReader()
-    with tempfile.TemporaryDirectory(prefix="atcap-") as folder:
-        configuration = Path(folder, "configuration")
-        configuration.mkdir()
-        options = ["-X", f"lua_script:{write_plugin(folder, presets)}"]
-        options += ["-J", " ".join(["frame", *(f"atcap_{format_key(f)}" for f in FORMAT_TITLES)])]
-        options += ["-o", "tcp.reassemble_out_of_order:TRUE"]
-        # tshark goes on without a script that it does not load, but not without this preference.
-        options += ["-o", f"atcap.header:{presets.settings.header or 0}"]
-        isolated = {"ATCAP_LUA_VERIFY": "1", "WIRESHARK_CONFIG_DIR": str(configuration)}
-        try:
-            with tshark.environment(isolated):
-                for frame, tree in tshark.trees(program, capture, options):
-                    yield from reader.records(frame, tree)
-        except InputError as error:
-            if "atcap.header" not in str(error):
-                raise
-            raise InputError(
-                "tshark did not load the plugin. It must be built with Lua, and newer versions"
-                f" load no scripts for root: run this as an ordinary user ({error})"
-            ) from None
+    options = ["-J", " ".join(["frame", *(f"atcap_{format_key(f)}" for f in FORMAT_TITLES)])]
+    options += ["-o", "tcp.reassemble_out_of_order:TRUE"]
+    for frame, tree in tshark.trees(program, plugin.plugin_text(presets), Path(capture), options):
+        yield from reader.records(frame, tree)
 
 
 def compare(

@@ -9,10 +9,10 @@ local function require(name)
     return loaded[name]
 end
 
--- `atcap lua verify` brings its own copy, and has an installed one stand aside. Of two copies
--- that are loaded otherwise, the first serves: Wireshark refuses to register a name twice.
-local verifying = os.getenv("ATCAP_LUA_VERIFY") ~= nil
-if (not verifying or require("presets").exact_ports) and not rawget(_G, "atcap_is_loaded") then
+-- `atcap lua` tries its own copy, and has an installed one stand aside. Of two copies that are
+-- loaded otherwise, the first serves: Wireshark refuses to register a name twice.
+local stands_aside = os.getenv("ATCAP_LUA_VERIFY") and not rawget(_G, "atcap_is_on_trial")
+if not stands_aside and not rawget(_G, "atcap_is_loaded") then
     rawset(_G, "atcap_is_loaded", true)
     require("core.main")
 end

@@ -21,7 +21,9 @@ IN_CHROOT = """#!/bin/bash
 root={root}
 home=$(mktemp -d -p "$root/tmp") && trap 'rm -rf "$home"' EXIT
 inside=${{home#"$root"}}
-[ -d "$HOME/.local" ] && cp -r "$HOME/.local" "$home"
+for kept in .local .config; do
+    [ -d "$HOME/$kept" ] && cp -r "$HOME/$kept" "$home"
+done
 words=()
 for word; do
     path=${{word#lua_script:}}
@@ -32,8 +34,11 @@ for word; do
     words+=("$word")
 done
 chown -R 65534 "$home"
-export HOME=$inside WIRESHARK_CONFIG_DIR=$inside
-chroot --userspec=65534:65534 "$root" tshark "${{words[@]}}"
+run() {{
+    env -u WIRESHARK_CONFIG_DIR HOME="$inside" \\
+        chroot --userspec=65534:65534 "$root" tshark "${{words[@]}}"
+}}
+if [ "$1" = -G ]; then run | sed "s|$inside|$HOME|"; else run; fi
 """
 
 

@@ -1,14 +1,13 @@
 """`atcap lua`, as users run it."""
 
 import subprocess
-import sys
 
 import dpkt
 import pytest
 
 from captures.batch import Flow
 from captures.frames import ethernet_frame
-from lua_export import install, plugin
+from lua_export import plugin
 from lua_export.literals import literal
 from tests.support import ATCAP, ROOT, SAMPLES, pcap, saved, tcp_frame, tool, udp_frame, udp_pcap
 
@@ -107,9 +106,6 @@ def test_verify_says_why_it_cannot_compare(atcap, tmp_path, monkeypatch):
     for data, cause in ((PLOT * 20, "only packet captures"), (udp_pcap([b"x"], 9), "nothing was")):
         run = atcap("lua", "verify", saved(tmp_path, data))
         assert (run.code, cause in run.err) == (2, True)
-    monkeypatch.setattr(plugin, "plugin_text", lambda presets: "")
-    run = atcap("lua", "verify", saved(tmp_path, udp_pcap([PLOT])))
-    assert (run.code, "did not load the plugin" in run.err) == (2, True)
     monkeypatch.setenv("PATH", str(tmp_path))
     run = atcap("lua", "verify", saved(tmp_path, udp_pcap([PLOT])))
     assert (run.code, "tshark was not found" in run.err) == (2, True)
@@ -153,40 +149,46 @@ def test_presets_serve_the_first_packet_of_another_day(atcap, wireshark, recordi
     assert edition.startswith("0.")
 
 
-def test_install_and_uninstall(atcap, tmp_path, home):
-    tshark, path = tool("tshark"), home / ".local/lib/wireshark/plugins/atcap.lua"
-    for _ in range(2):
-        run = atcap("lua", "install")
-        assert (run.code, f"wrote {path}" in run.err, "restart" in run.err) == (0, True, True)
-    command = [tshark, "-r", saved(tmp_path, udp_pcap([PLOT])), "-Tfields", "-ecat048.i040.rho"]
-    assert subprocess.run(command, capture_output=True, text=True).stdout == "150\n"
-    assert f"removed {path}" in atcap("lua", "uninstall").err
-    assert (atcap("lua", "uninstall").code, list(path.parent.iterdir())) == (0, [])
-    path.write_text("-- the user's own\n")
-    for action in ("install", "uninstall"):
-        run = atcap("lua", action)
-        assert (run.code, "was not written by atcap" in run.err) == (2, True)
-    assert path.read_text() == "-- the user's own\n"
+def test_verify_takes_packets_without_a_time(atcap, wireshark, tmp_path):
+    def block(kind, body):
+        size = (12 + len(body)).to_bytes(4)
+        return kind.to_bytes(4) + size + body + size
+
+    frame = udp_frame(PLOT)
+    section = block(0x0A0D0D0A, bytes.fromhex("1a2b3c4d 0001 0000 ffffffffffffffff"))
+    interface = block(1, bytes.fromhex("0001 0000 00000000"))
+    simple_packet = block(3, len(frame).to_bytes(4) + frame + bytes(-len(frame) % 4))
+    path = saved(tmp_path, section + interface + simple_packet)
+    run = atcap("lua", "verify", path, "--tshark", wireshark.program)
+    assert (run.code, run.out.endswith("1 record: 0 differences\n")) == (0, True), run.err
 
 
 @pytest.mark.parametrize(
-    ("platform", "folder"),
+    ("script", "said"),
     [
-        ("linux", ".local/lib/wireshark/plugins"),
-        ("darwin", ".local/lib/wireshark/plugins"),
-        ("win32", "Roaming/Wireshark/plugins"),
+        ("", "tshark did not load the plugin"),
+        ("end", "tshark did not load the plugin: atcap-on-trial.lua:1:"),
+        ('rawset(_G, "atcap_is_loaded", true) error("late")', "did not load the plugin: atcap-on"),
     ],
 )
-def test_plugin_folder_without_tshark(monkeypatch, home, platform, folder):
-    monkeypatch.setattr(install, "find_tshark", lambda stated: None)
-    monkeypatch.setenv("APPDATA", str(home / "Roaming"))
-    with monkeypatch.context() as patch:
-        patch.setattr(sys, "platform", platform)
-        found = install.plugin_folder()
-    assert found == home / folder
+def test_verify_reports_a_script_that_does_not_load(atcap, wireshark, monkeypatch, script, said):
+    monkeypatch.setattr(plugin, "plugin_text", lambda presets: script)
+    run = atcap("lua", "verify", SAMPLES / "radar.pcap", "--tshark", wireshark.program)
+    assert (run.code, run.out, said in run.err) == (2, "", True), run.err
 
 
-def test_plugin_folder_is_the_one_that_tshark_names(tmp_path):
-    program = saved(tmp_path, b"#!/bin/sh\nprintf 'Personal Lua Plugins:\\t/a b:c\\n'", "tshark")
+@pytest.mark.parametrize(
+    ("script", "said"),
+    [
+        ("echo trouble >&2; kill -ABRT $$", "died of SIGABRT before the first packet: trouble"),
+        ('tshark "$@" -c 9; kill -SEGV $$', "tshark died of SIGSEGV after frame 9"),
+        ("echo no library >&2; exit 127", "exit code 127 before the first packet: no library"),
+        ("exit 0", "did not load the plugin, nor any script"),
+    ],
+)
+def test_verify_reports_a_dead_tshark(atcap, tmp_path, script, said):
+    tool("tshark")
+    program = saved(tmp_path, f"#!/bin/sh\nulimit -c 0\n{script}\n".encode(), "dying")
     program.chmod(0o755)
-    assert str(install.plugin_folder(str(program))) == "/a b:c"
+    run = atcap("lua", "verify", SAMPLES / "radar.pcap", "--tshark", program)
+    assert (run.code, run.out, said in run.err) == (2, "", True), run.err
