@@ -138,7 +138,12 @@ class Items(Node):
 
     @cached_property
     def children(self) -> Sequence[Node]:
-        return resolve(self.placed, self.plain_nodes())
+        nodes = resolve(self.placed, self.plain_nodes())
+        for field, place in self.placed:
+            if reading := getattr(field, "reading", None):
+                under = next(n for n, node in enumerate(nodes) if node.field is field)
+                nodes.insert(under + 1, locate(reading, place))
+        return nodes
 
 
 def _announces_anything(data: Bytes, start: Ints, end: Ints) -> Ints:

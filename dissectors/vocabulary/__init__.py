@@ -19,7 +19,7 @@ from dissectors.vocabulary.elements import (
 from dissectors.vocabulary.field import LayerField
 from dissectors.vocabulary.layer import Layer
 from dissectors.vocabulary.sequences import Explicit, Group, Repetitive, Rest
-from dissectors.vocabulary.sparse import Compound, Expansion, Extended
+from dissectors.vocabulary.sparse import Compound, Expansion, Extended, Reading
 from dissectors.vocabulary.wire import DecodeError
 
 __all__ = [
@@ -42,6 +42,7 @@ __all__ = [
     "Octal",
     "Opaque",
     "Quantity",
+    "Reading",
     "Repetitive",
     "Rest",
     "Spare",

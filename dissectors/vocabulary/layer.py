@@ -229,6 +229,11 @@ class Layer(Packet, metaclass=LayerType):
             for field in self.declared:
                 field.after_edit(self, attr)
 
+    def delfieldval(self, attr: str) -> None:
+        super().delfieldval(attr)
+        if reading := getattr(self.fieldtype.get(attr), "reading", None):
+            reading.after_edit(self, attr)
+
     def _adopted(self, clone: Any) -> Self:
         clone.envelope = self.envelope
         return cast("Self", clone)

@@ -226,6 +226,8 @@ def write_explicit(writer: BitWriter, content: bytes) -> None:
 class Explicit(Rest):
     """Bytes behind a length octet, as in the Special Purpose field."""
 
+    reading: Nested | None = None  # the same bytes, decoded beside these; see Reading
+
     def read(self, cursor: Cursor, owner: Layer) -> Any:
         return read_explicit(cursor)
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
-from dissectors.vocabulary.field import ABSENT, Found, LayerField, is_automatic
+from dissectors.vocabulary.field import ABSENT, Found, LayerField, is_automatic, unwrap
 from dissectors.vocabulary.layer import Layer, fixed_bits
-from dissectors.vocabulary.sequences import Nested, Rest, read_explicit, write_explicit
+from dissectors.vocabulary.sequences import Explicit, Nested, Rest, read_explicit, write_explicit
 from dissectors.vocabulary.wire import BitWriter, Cursor, DecodeError, FieldError, inside
 
 Slots = Sequence[LayerField | None]  # one for each FSPEC bit; None is a spare bit
@@ -142,7 +142,8 @@ class Compound(Nested):
         for field in fields:
             if (field.bits or 0) % 8:
                 raise ValueError(f"{name}.{field.name} has {field.bits} bits, not whole bytes")
-        super().__init__(name, title, [Fspec(), *fields])
+        both = (each for field in fields for each in (field, getattr(field, "reading", None)))
+        super().__init__(name, title, [Fspec(), *filter(None, both)])
 
 
 class ExpansionLayer(CompoundLayer):
@@ -177,3 +178,42 @@ class Expansion(Compound):
     def __init__(self, name: str, title: str, slots: Slots, fspec_octets: int = 1) -> None:
         super().__init__(name, title, slots, fspec_octets)
         self.fields_inside.append(Surplus("undecoded", "Content that does not fit the expansion"))
+
+
+class Reading(Expansion):
+    """The content of the Explicit field `of`, decoded beside it under another name.
+
+    It takes no FSPEC bit or bytes of its own. Setting or editing it rewrites the field under it.
+    """
+
+    def __init__(
+        self, name: str, title: str, slots: Slots, fspec_octets: int = 1, *, of: str
+    ) -> None:
+        super().__init__(name, title, slots, fspec_octets)
+        self.of, self.optional, self.default = of, True, ABSENT
+
+    def beside(self, title: str) -> Explicit:
+        """The field to declare, which brings this one with it."""
+        under = Explicit(self.of, title)
+        under.reading = self
+        return under
+
+    def random(self) -> Any:
+        return ABSENT
+
+    def after_read(self, owner: Layer) -> None:
+        owner.fields.pop(self.name, None)
+        content = unwrap(owner.fields.get(self.of))
+        if isinstance(content, bytes) and len(content) < 255:
+            owner.fields[self.name] = self.read(Cursor(bytes([len(content) + 1]) + content), owner)
+
+    def after_edit(self, owner: Layer, edited: str) -> None:
+        if edited == self.of:
+            self.after_read(owner)
+
+    def before_write(self, owner: Layer, values: dict[str, Any]) -> None:
+        if values[self.name] is not ABSENT:
+            writer = BitWriter()
+            with inside(self.name):
+                self.put(writer, owner, values[self.name])
+            values[self.of], values[self.name] = bytes(writer)[1:], ABSENT

@@ -11,6 +11,8 @@ from dissectors.asterix.layers.registers import REGISTERS, register_view
 
 # CAT018 sends the number of the register in I018/029 as an item of its own.
 REGISTER_NUMBER_ITEM = "i027"
+# Users were promised cat020.re as hex text before it had a definition.
+RE_STAYS_HEX = 20
 
 
 def field_name(mnemonic: str) -> str:
@@ -81,11 +83,8 @@ class _Converter:
             case "compound":
                 slots = self.members(definition["slots"], path)
                 return v.Compound(name, title, slots, definition.get("fspec_octets", 0))
-            case "explicit" if definition["expands"] and self.expansion:
-                slots = self.members(self.expansion["slots"], path)
-                return v.Expansion(name, title, slots, self.expansion["fspec_octets"])
             case "explicit":
-                return v.Explicit(name, title)
+                return self.explicit(definition, path, title)
             case "choice":
                 on = [_dotted(other).removeprefix(parent + ".") for other in definition["on"]]
                 cases = {tuple(k): self.field(case, path, title) for k, case in definition["cases"]}
@@ -93,6 +92,25 @@ class _Converter:
             case "bds":
                 return _register(name, title, definition)
         return self.element(definition, path, title)
+
+    def explicit(self, definition: Definition, path: str, title: str) -> v.LayerField:
+        """With a `reading` of its own, the item stays hex text and is decoded beside that."""
+        name, layout = path.rpartition(".")[2], definition.get("reading")
+        expansion = self.expansion if definition["expands"] else None
+        if definition["expands"] and self.category == RE_STAYS_HEX and not layout:
+            if not expansion:
+                from dissectors.asterix.layers.cat020_ref import SLOTS
+
+                return v.Reading("ref", title, SLOTS, of=name).beside(title)
+            layout = expansion | {"name": "REF"}
+        if layout:
+            twin = field_name(layout["name"])
+            slots = self.members(layout["slots"], path.removesuffix(name) + twin)
+            return v.Reading(twin, title, slots, layout["fspec_octets"], of=name).beside(title)
+        if expansion:
+            slots = self.members(expansion["slots"], path)
+            return v.Expansion(name, title, slots, expansion["fspec_octets"])
+        return v.Explicit(name, title)
 
     def element(self, definition: Definition, path: str, title: str) -> v.Element:
         name, bits = path.rpartition(".")[2], definition["bits"]

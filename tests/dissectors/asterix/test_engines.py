@@ -26,6 +26,8 @@ def random_record(layer):
     if "rfs" in record.fieldtype and random.getrandbits(1):
         items = [f for f in record.slots_in_use() if f and f.name != "rfs"]
         record.rfs = [{f.name: f.random()} for f in random.choices(items, k=random.randint(0, 4))]
+    if "ref" in record.fieldtype and random.getrandbits(1):
+        record.ref = record.get_field("ref").layer.random()
     return record
 
 
@@ -70,6 +72,7 @@ def test_libasterix_agrees_but_for_the_corrections(category, edition):
     layer = uncorrected_class(category, edition)
     for block in random_blocks(layer):
         ours = [record.to_dict() for record in read_records(layer, block).records]
+        ours = [{name: item for name, item in each.items() if name != "ref"} for each in ours]
         oracle.assert_agrees(ours, oracle.parse_records(category, edition, block[3:]))
 
 
