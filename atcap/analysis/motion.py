@@ -24,7 +24,7 @@ def has_targets(table: Table) -> bool:
 
 def field_in_si(table: Table, name: str) -> Floats:
     """Each record's value in metres or metres a second; NaN without one, or without a unit."""
-    units = (getattr(node.field, "unit", "") for node in table.leaves(name))
+    units = (getattr(found.field, "unit", "") for found in table.instances(name))
     scale = IN_SI.get(next(units, ""))
     return table.numbers(name) * scale if scale else np.full(len(table), np.nan)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from atcap.checks.ledger import Ledger
+from atcap.checks.mandatory import check_items
 from atcap.checks.values import ValueRules, check_values
 from captures.batch import NO_TIME, SECOND
 from dissectors.asterix.table import RecordTable
@@ -26,12 +27,13 @@ def check_records(table: RecordTable, ledger: Ledger) -> None:
     if table.layer.category not in (*OUTSIDE_PART_1, OWN_SOURCE_RULE):
         _check_source(table, ledger)
     _check_time(table, ledger)
+    check_items(table, ledger)
 
 
 def _check_source(table: RecordTable, ledger: Ledger) -> None:
     if names := table.role_names("sac"):
         item = names[0].rpartition(".")[0]
-        if not any(len(node) == len(table) for node in table.nodes(item)):
+        if not any(len(its) == len(table) for its in table.instances(item, holders=True)):
             missing = sources(table) < 0
             ledger.records("asterix-missing-source", table, missing, item, f"no {item}")
 

@@ -30,7 +30,10 @@ NEEDED = {
     "cat017.i000": None,
     "cat017.i012": (TRACK, REQUEST, STOP, CANCEL, STOPPED, *SEGMENTS, MOVE, MOVED),
     "cat017.i220": (TRACK, REQUEST, STOP, CANCEL, STOPPED),
+    "cat017.i045": (TRACK,),
+    "cat017.i140": (TRACK,),
     "cat017.i210": SEGMENTS,
+    "cat017.i350": (NETWORK,),
     "cat017.i360": (MOVE, MOVED),
 }
 
@@ -59,7 +62,7 @@ def check_messages(table: Table, ledger: Ledger) -> None:
 
     def too_high(row: int) -> str:
         signed = level[row] - 4096
-        doubt = f" (FL {signed:g} if it were signed)" * bool(signed > -20)
+        doubt = f" (FL {signed:g} if it were signed)" if signed > -20 else ""
         return f"cat017.i050.alt is FL {level[row]:g}{doubt}"
 
     ledger.records("cat017-flight-level", table, level > HIGHEST_LEVEL, "cat017.i050.alt", too_high)
@@ -70,6 +73,11 @@ def check_messages(table: Table, ledger: Ledger) -> None:
     for item, needing in NEEDED.items():
         missing = ~table.matches(item) & (True if needing is None else np.isin(types, needing))
         ledger.records("cat017-missing-item", table, missing, item, lacks(item))
+    for nodes in table.instances("cat017.i350", holders=True):
+        if nodes.counts is not None:
+            empty = (nodes.counts == 0) & (types[nodes.records] == NETWORK)
+            text = f"{MESSAGE_TYPES[NETWORK]} lists no node in {nodes.name}"
+            ledger.values("cat017-missing-item", table, nodes, empty, text)
 
 
 class Message(NamedTuple):
@@ -203,7 +211,8 @@ class Cluster:
             waiting = self._commanded.setdefault(ends, [])
             if len(self._commanded) > MOST_WAITING:
                 del self._commanded[next(iter(self._commanded))]
-            waiting += [message.state] * (message.state not in waiting)
+            if message.state not in waiting:
+                waiting.append(message.state)
             what = f"the move to state {message.state} {message} has no acknowledgement"
             rule = "cat017-state-unacknowledged"
             self._expect((MOVE, *ends, message.state), rule, "cat017.i360", what, message)

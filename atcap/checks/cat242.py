@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from atcap.checks.ledger import Ledger, records_of, sac_sic
+from atcap.checks.ledger import Ledger, sac_sic
 from captures.arrays import Ints, groups, numbers, octets
 from captures.diagnoses import KEPT_FRAMES
 from dissectors.asterix import catalogue
@@ -14,8 +14,9 @@ from dissectors.asterix.editions import faults
 from dissectors.asterix.senders import ANNOUNCING
 from dissectors.asterix.table import RecordTable
 from dissectors.asterix.times import sources
-from dissectors.columns.nodes import Entries, Values
 from dissectors.columns.table import Table
+from dissectors.vocabulary import LayerField
+from dissectors.vocabulary.sparse import Surplus
 
 MANDATORY = ("cat242.i010", "cat242.i140", "cat242.i550")
 
@@ -24,12 +25,17 @@ def check_reports(table: Table, ledger: Ledger) -> None:
     for item in MANDATORY:
         text = f"no {item}"
         ledger.records("cat242-missing-item", table, ~table.matches(item), item, text)
-    for node in table.nodes("cat242.i550"):
-        if isinstance(node, Entries):
-            empty = node.counts == 0
-            ledger.values("cat242-empty-list", table, "cat242.i550", node, empty, "REP is 0")
+    for lists in table.instances("cat242.i550", holders=True):
+        if lists.counts is not None:
+            ledger.values("cat242-empty-list", table, lists, lists.counts == 0, "REP is 0")
     extended = octets(table.data, table.start) & 1 == 1
     ledger.records("cat242-long-fspec", table, extended, "cat242", "FX is set")
+
+
+def _holds_extra_octets(field: LayerField) -> bool:
+    if isinstance(field, Surplus):
+        return field.name == "extra"
+    return any(map(_holds_extra_octets, (*field.members, *field.forms)))
 
 
 @dataclass
@@ -74,28 +80,34 @@ class Announcements:
         self, table: RecordTable, changes: defaultdict[tuple[int, int], list[tuple[int, str]]]
     ) -> None:
         name = f"{table.protocol}.i550"
-        parts = [node for part in ("cat", "main", "sub") for node in table.leaves(f"{name}.{part}")]
+        parts = [
+            its for part in ("cat", "main", "sub") for its in table.instances(f"{name}.{part}")
+        ]
         if len(parts) != 3:
             return
-        rows = records_of(parts[0])
-        entries = [part.raw.tolist() for part in parts if isinstance(part, Values)]
-        senders, order = sources(table)[rows].tolist(), table.order[rows].tolist()
-        frames = table.frame[rows].tolist()
-        for source, at, frame, category, main, sub in zip(
-            senders, order, frames, *entries, strict=True
-        ):
-            edition = f"{main}.{sub}"
-            if source < 0 or self._editions.get((source, category)) == edition:
+        listed: defaultdict[tuple[int, int], dict[tuple[int, int], None]] = defaultdict(dict)
+        entries = parts[0].records.tolist(), *(part.raw.tolist() for part in parts)
+        for row, category, main, sub in zip(*entries, strict=True):
+            listed[row, category][main, sub] = None
+        senders, order, frames = (a.tolist() for a in (sources(table), table.order, table.frame))
+        for (row, category), versions in listed.items():
+            if (source := senders[row]) < 0:
+                continue
+            # Several editions make a name that no block is held to.
+            edition = " and ".join(f"{main}.{sub}" for main, sub in versions)
+            text = f"{sac_sic(source)} announces CAT{category:03} {edition}"
+            case = [frames[row]], f"cat{category:03}", [sac_sic(source)]
+            if len(versions) > 1:
+                self._ledger.add("cat242-two-editions", text, *case)
+            if self._editions.get((source, category)) == edition:
                 continue
             self._reporting.add(source)
             self._editions[source, category] = edition
-            changes[source, category].append((at, edition))
-            text = f"{sac_sic(source)} announces CAT{category:03} {edition}"
-            known = catalogue.editions(category)
-            case = [frame], f"cat{category:03}", [sac_sic(source)]
-            if main == 0:
+            changes[source, category].append((order[row], edition))
+            if any(main == 0 for main, _ in versions):
                 self._ledger.add("cat242-intermediate-edition", text, *case)
-            if known and edition not in known and max(main, sub) < 100:
+            known = catalogue.editions(category)
+            if known and any(f"{m}.{s}" not in known and max(m, s) < 100 for m, s in versions):
                 text += f"; known are {', '.join(known)}"
                 self._ledger.add("cat242-unknown-edition", text, *case)
 
@@ -121,7 +133,7 @@ class Announcements:
         """Blocks contradict an edition if another fits them, or defines their extra octets."""
         category, other = table.layer.category, table.layer
         if edition == table.edition:
-            extended = [records_of(node) for _, node in table.surplus() if node.name == "extra"]
+            extended = [its.records for its in table.instances_where(_holds_extra_octets)]
             rows = np.intersect1d(rows, np.concatenate([rows[:0], *extended]))
             other = catalogue.record_class(category)
         if not len(rows) or other.edition == edition:

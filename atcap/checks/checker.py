@@ -8,6 +8,7 @@ from atcap.checks import asterix, cat017, cat242, cidin, dabs
 from atcap.checks.cluster_map import MapChecks
 from atcap.checks.findings import Verdict
 from atcap.checks.ledger import Ledger
+from atcap.checks.plausibility.judge import Plausibility
 from atcap.checks.rules import silencer
 from atcap.checks.structure import Losses, Recorded
 from atcap.checks.weather import Weather
@@ -31,6 +32,7 @@ class _InputChecks:
         self._cluster = cat017.Cluster(ledger, losses, self._map.fallback if self._map else None)
         self._weather = Weather(ledger, losses)
         self._conversations = cidin.Conversations(ledger, losses)
+        self._plausibility = Plausibility(ledger)
         self._last_frame, self._end = 0, math.nan
 
     def add(self, chunk: Chunk) -> None:
@@ -42,6 +44,7 @@ class _InputChecks:
             self._table(table)
         self._announcements.add([t for t in chunk.tables if isinstance(t, RecordTable)])
         self._conversations.add(chunk)
+        self._plausibility.add(chunk.tables)
 
     def _table(self, table: Table) -> None:
         if isinstance(table, RecordTable):
@@ -65,6 +68,7 @@ class _InputChecks:
         self._announcements.finish()
         self._cluster.finish(self._end)
         self._conversations.finish(self._end)
+        self._plausibility.finish()
 
 
 class Checker:

@@ -10,7 +10,6 @@ import numpy as np
 from atcap.checks import cat017
 from atcap.checks.ledger import Ledger
 from captures.arrays import Floats, Ints, Mask, groups, places
-from dissectors.columns.nodes import Values
 from dissectors.columns.table import Table
 from dissectors.coverage.layers import CONTROLLER, FIRST_CENTRALISED, LAST_STATE, STATIONS
 
@@ -68,12 +67,12 @@ class MapChecks:
         self._check_coverage(table, tracks, sender, receiver, in_force)
 
     def _check_nodes(self, table: Table, item: str) -> None:
-        for sac, sic in zip(table.leaves(f"{item}.sac"), table.leaves(f"{item}.sic"), strict=True):
-            assert isinstance(sac, Values) and isinstance(sic, Values)
+        sacs, sics = (table.instances(f"{item}.{part}") for part in ("sac", "sic"))
+        for sac, sic in zip(sacs, sics, strict=True):
             if (unknown := self._map.node_numbers(sac.raw, sic.raw) < 0).any():
                 first = unknown.argmax()
                 text = f"{item} names {sac.raw[first]}/{sic.raw[first]}, which the map lacks"
-                self._ledger.values("map-unknown-node", table, item, sac, unknown, text)
+                self._ledger.records("map-unknown-node", table, sac.records[unknown], item, text)
 
     def _check_states(self, table: Table, states: Ints, subject: Ints) -> None:
         undefined, rows = np.zeros(len(table), bool), places(states >= 0)

@@ -6,13 +6,16 @@ from captures.arrays import Mask
 from dissectors.columns.table import Table
 from dissectors.dabs.layers.reports import DabsMap, DabsReport, DabsRtqc
 
-# Every code of every DABS field is assigned, and no range is narrower than its bits.
+# Every code of every DABS field is assigned.
 VALUE_RULES = ValueRules(spare="dabs-spare-bits")
 EMERGENCIES = {"dabs.code_7700": 0o7700, "dabs.code_7600": 0o7600}
+LOWEST_ALTITUDE, HIGHEST_ALTITUDE = -1200, 126_700  # feet, of the Mode C code
+RTQC_RANGE = 1.0  # NM
 
 
 def check_messages(table: Table, ledger: Ledger) -> None:
     check_values(table, ledger, VALUE_RULES)
+    _check_altitude(table, ledger)
 
     def bit(name: str) -> Mask:
         is_set: Mask = table.numbers(f"dabs.{name}") == 1
@@ -26,6 +29,7 @@ def check_messages(table: Table, ledger: Ledger) -> None:
         flag("dabs-relay-without-altitude", "mode_c", lacking, "bit 47 is set and bit 6 is not")
     elif table.layer is DabsRtqc:
         flag("dabs-rtqc-not-test", "test", ~bit("test"), "bit 1 is 0")
+        _check_rtqc_range(table, ledger)
     elif table.layer is DabsMap:
         _check_map(table, ledger)
     if (radar := bit("radar")).any():
@@ -35,6 +39,25 @@ def check_messages(table: Table, ledger: Ledger) -> None:
     elif (has_code := bit("mode3a_present")).any():
         for name, emergency in EMERGENCIES.items():
             _check_emergency(table, ledger, name, emergency, has_code)
+
+
+def _check_altitude(table: Table, ledger: Ledger) -> None:
+    feet = table.numbers("dabs.altitude")
+
+    def text(row: int) -> str:
+        return f"{table.layer._name}: the altitude is {feet[row]:,.0f} ft"
+
+    impossible = (feet < LOWEST_ALTITUDE) | (feet > HIGHEST_ALTITUDE)
+    ledger.records("dabs-impossible-altitude", table, impossible, "dabs.altitude", text)
+
+
+def _check_rtqc_range(table: Table, ledger: Ledger) -> None:
+    miles = table.numbers("dabs.range")
+
+    def text(row: int) -> str:
+        return f"the range is {miles[row]:g} NM"
+
+    ledger.records("dabs-rtqc-range", table, miles != RTQC_RANGE, "dabs.range", text)
 
 
 def _check_map(table: Table, ledger: Ledger) -> None:

@@ -11,8 +11,7 @@ from captures.arrays import Ints, Mask, places
 from captures.diagnoses import KEPT_FRAMES, MOST_KINDS
 from captures.text import printable
 from dissectors.asterix.times import sources
-from dissectors.columns.nodes import Node
-from dissectors.columns.table import Table
+from dissectors.columns.table import Instances, Table
 
 KEPT_SOURCES = 10
 # The words for a case, or a function that gives them from its place.
@@ -21,11 +20,6 @@ Wording = str | Callable[[int], str]
 
 def sac_sic(source: int) -> str:
     return f"{source >> 8}/{source & 255}"
-
-
-def records_of(node: Node) -> Ints:
-    """The row of the table that holds each instance."""
-    return np.arange(len(node)) if node.records is None else node.records
 
 
 @dataclass
@@ -68,7 +62,7 @@ class Ledger:
                 cases.sources[sender] = None
 
     def records(
-        self, rule: str, table: Table, rows: Ints | Mask, field: str, text: Wording
+        self, rule: str | Rule, table: Table, rows: Ints | Mask, field: str, text: Wording
     ) -> None:
         """A case for each of those rising rows; `text` is asked about the first."""
         rows = places(rows) if rows.dtype == bool else rows.astype(np.int64)
@@ -78,18 +72,12 @@ class Ledger:
             self.add(rule, first, frames, field, _senders(table, rows), len(rows))
 
     def values(
-        self,
-        rule: str,
-        table: Table,
-        name: str,
-        node: Node,
-        faulty: Mask,
-        text: Wording,
+        self, rule: str, table: Table, found: Instances, faulty: Mask, text: Wording
     ) -> None:
         """A case for each faulty instance of a field; `text` is asked about the first."""
         if faulty.any():
             first = text if isinstance(text, str) else text(int(faulty.argmax()))
-            self.records(rule, table, records_of(node)[faulty], name, first)
+            self.records(rule, table, found.records[faulty], found.name, first)
 
     def findings(self) -> list[Finding]:
         """The gravest first."""

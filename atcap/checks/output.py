@@ -13,6 +13,7 @@ from captures.text import counted
 INDENT = " " * 9
 WIDTH = 100
 SHOWN_FRAMES = 5
+OF_ALL_CASES = ("wrong-scale",)  # rules whose text does not tell the first case
 
 
 def verdict_json(verdict: Verdict, passed: bool) -> str:
@@ -66,13 +67,16 @@ def _paragraph(finding: Finding) -> Iterator[str]:
     heading = filter(None, [finding.rule, finding.field, counted(finding.count, "time")])
     yield f"{finding.severity:{len(INDENT)}}{'  '.join(heading)}"
     frames = [str(frame) for frame in finding.frames[:SHOWN_FRAMES]]
-    more = ", ..." * (len(finding.frames) > SHOWN_FRAMES)
-    place = [
-        finding.file,
-        f"frame{'s' * (len(frames) > 1)} {', '.join(frames)}{more}" * bool(frames),
-        f"from {', '.join(finding.sources)}" * bool(finding.sources),
-    ]
-    first = "first: " * (finding.count > 1 and bool(frames)) + finding.text
+    if len(finding.frames) > SHOWN_FRAMES:
+        frames.append("...")
+    place = [finding.file]
+    if frames:
+        place.append(f"{'frames' if len(frames) > 1 else 'frame'} {', '.join(frames)}")
+    if finding.sources:
+        place.append(f"from {', '.join(finding.sources)}")
+    first = f"first: {finding.text}" if finding.count > 1 and frames else finding.text
+    if finding.rule in OF_ALL_CASES:
+        first = finding.text
     for text in (_meaning(finding.summary, finding.clause), first, "; ".join(filter(None, place))):
         yield from _wrapped(text, INDENT, INDENT)
 

@@ -1,14 +1,11 @@
 """What the declarations themselves say of each field: ranges, assigned codes and spare bits."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from atcap.checks.ledger import Ledger
-from dissectors.columns.nodes import Node, Values
-from dissectors.columns.table import Table
-from dissectors.columns.values import as_numbers, out_of_range
+from dissectors.columns.table import Instances, Table
 from dissectors.vocabulary import Code, Element, LayerField, Spare, View
 from dissectors.vocabulary.elements import WIDEST_NUMBER
 
@@ -49,40 +46,30 @@ def can_be_wrong(field: LayerField) -> bool:
     return _can_be_wrong[id(field)][1]
 
 
-def _suspects(name: str, node: Node) -> Iterator[tuple[str, Values]]:
-    for child in node.children:
-        if can_be_wrong(child.field):
-            below = f"{name}.{child.name}" if child.name else name
-            if isinstance(child, Values):
-                yield below, child
-            else:
-                yield from _suspects(below, child)
-
-
 def check_values(table: Table, ledger: Ledger, rules: ValueRules) -> None:
-    for protocol, root in table.roots.items():
-        for name, node in _suspects(protocol, root):
-            _check(table, name, node, ledger, rules)
+    for found in table.instances_where(can_be_wrong):
+        if found.is_element:
+            _check(table, found, ledger, rules)
 
 
-def _check(table: Table, name: str, node: Values, ledger: Ledger, rules: ValueRules) -> None:
-    field, own = node.field, dict(rules.own).get(name)
+def _check(table: Table, found: Instances, ledger: Ledger, rules: ValueRules) -> None:
+    name, field, own = found.name, found.element, dict(rules.own).get(found.name)
 
     def value(at: int) -> str:
-        return f"{name} is {as_numbers(node)[at]:.10g} {field.unit}".rstrip()
+        return f"{name} is {found.numbers[at]:.10g} {field.unit}".rstrip()
 
     def bits(at: int) -> str:
-        return f"{name} is {node.raw[at]:0{field.bits}b} in {edition}"
+        return f"{name} is {found.raw[at]:0{field.bits}b} in {edition}"
 
     edition = f"edition {table.edition}" if table.edition else f"a {table.layer._name}"
     if isinstance(field, Spare):
-        ledger.values(own or rules.spare, table, name, node, node.raw != 0, bits)
+        ledger.values(own or rules.spare, table, found, found.raw != 0, bits)
     elif limits := _limits(field):
         allowed = f"; it must be {' and '.join(limits)}"
-        rule = own or rules.out_of_range
-        ledger.values(rule, table, name, node, out_of_range(node), lambda n: value(n) + allowed)
+        if rule := own or rules.out_of_range:
+            ledger.values(rule, table, found, found.out_of_range, lambda n: value(n) + allowed)
     else:
         assert isinstance(field, Code)
-        unassigned = ~np.isin(node.raw, list(field.meanings))
+        unassigned = ~np.isin(found.raw, list(field.meanings))
         rule, why = own or rules.unassigned, f", which is not assigned in {edition}"
-        ledger.values(rule, table, name, node, unassigned, lambda n: value(n) + why)
+        ledger.values(rule, table, found, unassigned, lambda n: value(n) + why)

@@ -1,13 +1,15 @@
 """Faults in ASTERIX, in bytes written out from the specifications."""
 
-from tests.atcap.checks.planting import TOD, datagram, planter, timed_pcap
-from tests.blocks import block, new_adsb, north, old_adsb, plot, plots, tod
+from tests.atcap.checks.planting import TOD, datagram, new_adsb, planter, plot, plots, timed_pcap
+from tests.blocks import block, north, old_adsb, tod
 from tests.support import SAMPLES, udp_pcap
 
 CASES = []
 planted = planter(CASES)
 MAP = ["--map", str(SAMPLES / "map")]
 CONTROLLER, NORTH, EAST, WEST = 10, 11, 12, 14  # their SICs in the sample map
+# NORTH is at 49.9, 2.3 and EAST at 48.7, 4.6. Each sees to 70 NM, and to 110 NM above 6,000 ft.
+BETWEEN, AT_NORTH, BEYOND_NORTH = (49.3, 3.4), (49.8, 2.5), (50.9, 1.5)
 
 
 def among_plots(payload):
@@ -28,7 +30,7 @@ def short_item(faulty):
 @planted("asterix-spare-frn", [13], "cat017.fspec")
 def spare_frn(faulty):
     fspec = b"\xe1\x01\xc0" if faulty else b"\xe1\x01\x80"  # FRN 16 is spare
-    return among_plots(block(17, fspec + bytes([8, 11, 8, 12, 0, 3])))
+    return among_plots(block(17, fspec + bytes([8, 11, 8, 12, 111, 3])))
 
 
 @planted("asterix-no-edition-fits", [], "cat048")
@@ -48,7 +50,7 @@ def empty_block(faulty):
 
 @planted("asterix-missing-source", [13], "cat048.i010")
 def no_source_in_second_record(faulty):
-    return among_plots(block(48, plot(), b"\x40" + tod(TOD) if faulty else plot()))
+    return among_plots(block(48, plot(), b"\x60" + tod(TOD) + b"\0" if faulty else plot()))
 
 
 @planted("asterix-out-of-range", [13], "cat034.i030")
@@ -68,7 +70,8 @@ def unassigned_type(faulty):
 
 @planted("asterix-beyond-edition", [13], "cat048.i170.extra")
 def third_status_octet(faulty):
-    return among_plots(block(48, b"\x81\x02\x01\x02" + (b"\x01\x01\0" if faulty else b"\x01\0")))
+    track = b"\xe1\x12\x01\x02" + tod(TOD) + b"\0" + b"\0\x07"
+    return among_plots(block(48, track + (b"\x01\x01\0" if faulty else b"\x01\0")))
 
 
 @planted("asterix-spare-bits", [13], "cat017.i240.spare")
@@ -76,9 +79,9 @@ def spare_bit(faulty):
     return among_plots(message(10, NORTH, EAST, address=1, status=0x80 | faulty))
 
 
-@planted("asterix-time-offset", [13], "cat048")
+@planted("asterix-time-offset", [13], "cat034")
 def local_time(faulty):
-    return among_plots(block(48, plot(TOD + 3600 * faulty)))
+    return among_plots(block(34, north(TOD + 3600 * faulty)))
 
 
 @planted("asterix-older-edition", [])
@@ -135,7 +138,8 @@ def old_data_as_new(faulty):
     also=["asterix-older-edition", "asterix-beyond-edition"],
 )  # fmt: skip
 def octets_of_a_later_edition(faulty):
-    descriptor = block(48, b"\xa0\x01\x02" + b"\x21\x01\x00")  # I020 got its third octet in 1.31
+    # I020 got its third octet in 1.31.
+    descriptor = block(48, b"\xe0\x01\x02" + tod(TOD) + b"\x01\x01\x00")
     return udp_pcap([versions((48, 1, 27 if faulty else 32)), descriptor])
 
 
@@ -143,6 +147,12 @@ def octets_of_a_later_edition(faulty):
 def unlisted(faulty):
     report = versions((48, 1, 32), *[(34, 1, 29)] * (not faulty))
     return udp_pcap([report, *plots(12), block(34, north(TOD)), block(34, north(TOD, sic=3))])
+
+
+@planted("cat242-two-editions", [1], "cat021")
+def two_editions_or_one_twice(faulty):
+    report = versions((21, 2, 6) if faulty else (21, 2, 7), (21, 2, 7), sic=8)
+    return udp_pcap([report, *[block(21, new_adsb(TOD))] * 12])
 
 
 @planted("cat242-unknown-edition", [13], "cat048")
@@ -157,9 +167,13 @@ def draft_edition(faulty):
 
 def message(
     kind, sender, receiver, nodes=None, address=None, drn=None, seconds=None, position=None,
-    level=None, status=None, addresses=None, state=None,
+    level=None, status=None, addresses=None, state=None, without=(),
 ):  # fmt: skip
-    """A CAT017 block from SAC 8."""
+    """A CAT017 block from SAC 8, with what its type needs but for the FRNs in `without`."""
+    if kind == 0 and nodes is None:
+        nodes = [NORTH]
+    if kind == 10:
+        seconds, position = TOD if seconds is None else seconds, position or BETWEEN
 
     def number(value, size, scale=1):
         return None if value is None else (round(value * scale) % 256**size).to_bytes(size)
@@ -175,7 +189,7 @@ def message(
         10: number(level, 2, 4), 13: number(status, 1),
         14: listed(addresses, lambda each: number(each, 3)), 15: number(state, 1),
     }  # fmt: skip
-    items = {frn: item for frn, item in by_frn.items() if item is not None}
+    items = {frn: item for frn, item in by_frn.items() if item is not None and frn not in without}
     fspec = bytearray([1] * ((max(items) - 1) // 7) + [0])
     for frn in items:
         fspec[(frn - 1) // 7] |= 0x80 >> (frn - 1) % 7
@@ -329,6 +343,26 @@ def track_of_nobody(faulty):
     return cluster(message(10, NORTH, EAST, address=unless(faulty, 1)))
 
 
+@planted("cat017-missing-item", [1], "cat017.i045")
+def track_of_nowhere(faulty):
+    return cluster(message(10, NORTH, EAST, address=1, without=[8] * faulty))
+
+
+@planted("cat017-missing-item", [1], "cat017.i140")
+def track_of_no_time(faulty):
+    return cluster(message(10, NORTH, EAST, address=1, without=[7] * faulty))
+
+
+@planted("cat017-missing-item", [1], "cat017.i350")
+def no_node_list(faulty):
+    return cluster(message(0, NORTH, EAST, without=[4] * faulty))
+
+
+@planted("cat017-missing-item", [1], "cat017.i350")
+def empty_node_list(faulty):
+    return cluster(message(0, NORTH, EAST, nodes=[] if faulty else [NORTH]))
+
+
 @planted("cat017-missing-item", [1], "cat017.i210")
 def no_address_list(faulty):
     return cluster(message(33, NORTH, EAST, addresses=unless(faulty, [])))
@@ -367,10 +401,6 @@ def state_without_the_station(faulty):
 @planted("map-controller-drn", [1], "cat017.i221", MAP)
 def controller_drn(faulty):
     return cluster(message(10, CONTROLLER if faulty else NORTH, EAST, address=1, drn=5))
-
-
-# NORTH is at 49.9, 2.3 and EAST at 48.7, 4.6. Each sees to 70 NM, and to 110 NM above 6,000 ft.
-BETWEEN, AT_NORTH, BEYOND_NORTH = (49.3, 3.4), (49.8, 2.5), (50.9, 1.5)
 
 
 @planted("map-outside-coverage", [1], "cat017.i045", MAP)

@@ -60,6 +60,30 @@ def spare_bit(faulty):
     return among_reports(DabsReport(spare=int(faulty)))
 
 
+@planted("dabs-rtqc-range", [13], "dabs.range")
+def rtqc_elsewhere(faulty):
+    return among_reports(DabsRtqc(range=1.125 if faulty else 1))
+
+
+def with_altitude_bits(bits):
+    """Frame 13 has a report whose last word is those twelve bits, with odd parity."""
+    word = (bits << 1 | ~bits.bit_count() & 1).to_bytes(2)
+    sound = encode([REPORT], "dabs16")
+    at = sound.index(REPORT.line_words()[-1].to_bytes(2))
+    other = encode([DabsReport(address="000001", altitude=35000)], "dabs16")
+    return udp_pcap([*[sound] * 12, other[:at] + word + other[at + 2 :], *[sound] * 12], port=5000)
+
+
+@planted("dabs-impossible-altitude", [13], "dabs.altitude")
+def below_the_lowest_altitude(faulty):
+    return with_altitude_bits(0x800 | (773 if faulty else 12))
+
+
+@planted("dabs-impossible-altitude", [13], "dabs.altitude")
+def above_the_highest_altitude(faulty):
+    return with_altitude_bits(1267 + faulty)
+
+
 @planted("dabs-relay-without-altitude", [13], "dabs.mode_c")
 def relayed_all_call(faulty):
     return among_reports(DabsReport(relay=1, altitude=None if faulty else 100), DabsReport())

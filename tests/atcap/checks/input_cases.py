@@ -4,8 +4,7 @@ import struct
 
 import dpkt
 
-from tests.atcap.checks.planting import planter
-from tests.blocks import plots
+from tests.atcap.checks.planting import planter, plots
 from tests.support import ip_packet, pcap, tcp_frame, udp_frame, udp_pcap
 
 CASES = []

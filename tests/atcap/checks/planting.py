@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import dpkt
 
+from tests.blocks import block, tod
 from tests.support import START, udp_frame
 
 TOD = START % 86400
@@ -45,3 +46,19 @@ def timed_pcap(frames, link_type=1):
 
 def datagram(payload, sender=1, receiver=2, port=8600):
     return udp_frame(payload, port, port, src=f"192.0.2.{sender}", dst=f"192.0.2.{receiver}")
+
+
+def plot(seconds=80000, rho=10):
+    """CAT048 with what a detection must have, I010, I140, I020 and I040, and then I240."""
+    position = round(rho * 256).to_bytes(2) + b"\x40\x00"
+    return b"\xf1\x40\x01\x02" + tod(seconds) + b"\x40" + position + bytes.fromhex("10c236d41820")
+
+
+def plots(count):
+    return [block(48, plot(80000 + n / 2, n % 255 + 1)) for n in range(count)]
+
+
+def new_adsb(seconds, sic=8):
+    """CAT021 edition 2: I010, I040, I015, I071, I080, I090 and flight level 350."""
+    address = b"\x4c\xa5\xf7"
+    return b"\xd9\x11\x22" + bytes([1, sic, 0, 1]) + tod(seconds) + address + b"\x00\x05\x78"

@@ -20,10 +20,12 @@ from dissectors.decoding.settings import Settings
 from dissectors.vocabulary import Integer
 from tests.atcap.checks import asterix_cases, cidin_cases, input_cases
 from tests.atcap.checks.cidin_cases import delivered, down, link, up, uplink
-from tests.blocks import block, plot, plots
+from tests.atcap.checks.planting import plot, plots
+from tests.blocks import block, tod
+from tests.corrections import without
 from tests.support import SAMPLES, pcap, saved, udp_frame, udp_pcap
 
-NO_SOURCE = block(48, b"\x20\x20")
+NO_SOURCE = block(48, b"\x60" + tod(80000) + b"\0")
 SPARE_BIT = asterix_cases.message(10, 11, 12, address=1, status=0x81)
 
 
@@ -287,11 +289,18 @@ def test_a_damaged_capture_still_gets_a_verdict(check, scenario, options):
     assert set(verdict["rules"]) <= set(RULES)
 
 
+# The findings of plausibility were each confirmed from the decoded values (model-labelled).
 ODD_RECORDINGS = {
-    "adsb-021-edition-0.23.ast": {"asterix-older-edition", "asterix-spare-bits"},
-    "oradis-001-002.pcap": {"wrapping"},
-    "radar-034-048-trailer.pcap": {"wrapping", "asterix-unassigned-value"},
-    "tracker-062-old-edition.pcap": {"asterix-no-edition-fits"},
+    "adsb-021-edition-0.23.ast": (
+        "asterix-older-edition asterix-spare-bits position-jump position-stray"
+    ),
+    "oradis-001-002.pcap": "wrapping",
+    "radar-034-048-trailer.pcap": "wrapping asterix-unassigned-value",
+    "radar-034-048.rply": "time-backwards",
+    "radar-048-mode-s.ast": "position-jump velocity-lapse",
+    "tracker-062-063-065.ff": "address-in-two-places impossible-climb position-jump velocity-lapse",
+    "tracker-062-old-edition.pcap": "asterix-no-edition-fits",
+    "tracker-062.pcap": "position-jump velocity-lapse",
 }
 
 
@@ -300,6 +309,19 @@ def test_real_recordings_do_not_drown_in_findings(check, recordings):
     assert len(paths) >= 13
     for path in paths:
         verdict = check(path)
-        assert set(verdict["rules"]) == ODD_RECORDINGS.get(path.name, set()), path.name
-        assert len(verdict["findings"]) <= 3
+        assert set(verdict["rules"]) == set(ODD_RECORDINGS.get(path.name, "").split()), path.name
+        assert len(verdict["findings"]) <= 5
         assert verdict["code"] == ("old-edition" in path.name)
+
+
+def test_a_wrong_scale_in_the_catalogue_is_named(check, recordings):
+    with without("cat010-velocity"):
+        verdict = check(recordings / "surface-010.ast")
+    (finding,) = verdict["findings"]
+    assert (finding["rule"], finding["field"], verdict["code"]) == ("wrong-scale", "cat010.i202", 0)
+    assert finding["text"] == "cat010.i202 is 1/4 of what cat010.i200 gives"
+
+
+def test_a_missing_item_cites_its_source(check):
+    (finding,) = check(udp_pcap([*plots(12), block(34, b"\xc0\1\2\1")]))["findings"]
+    assert (finding["field"], finding["clause"]) == ("cat034.i030", "CAT034, edition 1.26")

@@ -6,15 +6,20 @@ from dataclasses import replace
 
 import pytest
 
+from atcap.checks.mandatory import CATEGORIES
 from atcap.checks.rules import GROUPS, RULES
 from captures import containers
-from tests.atcap.checks import asterix_cases, cidin_cases, dabs_cases, input_cases
+from tests.atcap.checks import asterix_cases, cidin_cases, dabs_cases, input_cases, sensor_cases
 from tests.support import ROOT, saved
 
-CASES = [*input_cases.CASES, *asterix_cases.CASES, *dabs_cases.CASES, *cidin_cases.CASES]
+MODULES = input_cases, asterix_cases, sensor_cases, dabs_cases, cidin_cases
+CASES = [case for module in MODULES for case in module.CASES]
 # These need more than a capture, and have their tests in test_checker.py.
 TESTED_APART = {"reassembly-limit", "copies-dropped", "cidin-out-of-range"}
-REMEMBERING = re.compile("exchange|map-|cat017|cidin-(seq|gap|test|upl|corr|.*reused)|dabs-weather")
+REMEMBERING = re.compile(
+    "exchange|map-|cat017|cidin-(seq|gap|test|upl|corr|.*reused)|dabs-weather"
+    "|wrong-scale|velocity|position|level|address|time"
+)
 
 
 def over(cases):
@@ -81,3 +86,16 @@ def test_the_manual_has_every_rule_as_it_is(group):
         (rule.name, rule.severity, "*" * rule.left_out, rule.summary, rule.clause)
         for rule in GROUPS[group]
     ]
+
+
+def item_rows():
+    for number, category in CATEGORIES.items():
+        for each in category.requirements:
+            never = each.never if each.may is None else f"any other but {each.may}"
+            cells = f"{number:03}", each.when.words, each.needs.replace("|", " or "), never
+            yield f"| {' | '.join(cells)} | {category.source} |".replace("  ", " ")
+
+
+def test_the_manual_has_every_mandatory_item():
+    page = (ROOT / "docs" / "checking.md").read_text(encoding="utf-8")
+    assert "\n".join(item_rows()) in page
