@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
@@ -16,13 +17,52 @@ from captures.source import Source
 DAY = 86400
 RECORDED = Flow("recording")
 FINAL_FOOTER = 0xA5A5A5A5
-GPS_HEADER, RFF_HEADER = 2200, 128
+GPS_FILLER = b"\xcd "  # most of the file's header
 GPS_NEAR = 600 * 128  # ten minutes
-RFF_TIMES = (
-    (rb"(?s).(\d\d/\d\d/\d\d \d\d:\d\d:\d\d)", "%m/%d/%y %H:%M:%S"),
-    (rb"(\d\d/\d\d/\d\d \d\d:\d\d:\d\d)", "%d/%m/%y %H:%M:%S"),
-    (rb"(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)", "%Y-%m-%d %H:%M:%S"),
-)
+# Where the date stands in the header, and how it is spelt.
+RFF_DATES = ((1, "%m/%d/%y %H:%M:%S"), (0, "%d/%m/%y %H:%M:%S"), (0, "%Y-%m-%d %H:%M:%S"))
+RFF_YEARS = range(1971, 2200)
+
+
+@dataclass(frozen=True)
+class Number:
+    """An unsigned number in a record. A negative `at` counts from the record's end."""
+
+    at: int
+    size: int
+    little_endian: bool = False
+
+    def between(self, data: Bytes, start: Ints, end: Ints) -> Ints:
+        at = (end if self.at < 0 else start) + self.at
+        if self.little_endian:
+            return numbers(data, at, f"<u{self.size}")
+        return numbers(data, at, ">u4") >> 8 * (4 - self.size)
+
+    def of(self, records: Records) -> Ints:
+        return self.between(records.data, records.start, records.end)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a recording has its payloads and times. The Wireshark plugin reads by it too."""
+
+    framing: Framing
+    before: int  # bytes of a record before its payload
+    after: int
+    time: Number
+    per_second: int
+    header: int = 0  # bytes of the file before its records
+
+    def records(self, source: Source, diagnoses: Diagnoses) -> Iterator[Records]:
+        """From a source whose header has been read."""
+        return read_records(source, self.framing, diagnoses, self.header)
+
+    def batch(self, records: Records, **columns: Any) -> Batch:
+        start, end = records.start + self.before, records.end - self.after
+        return Batch.of(
+            records.data, start, end, [RECORDED],
+            frame=records.number, offset=records.base + start, **columns,
+        )  # fmt: skip
 
 
 def _holds_a_block(data: Bytes, start: Ints, end: Ints) -> Mask:
@@ -30,19 +70,17 @@ def _holds_a_block(data: Bytes, start: Ints, end: Ints) -> Mask:
     return (length >= 3) & (start + length <= end)
 
 
-def _three_bytes(data: Bytes, at: Ints) -> Ints:
-    return numbers(data, at, ">u4") >> 8
-
-
 def _is_gps_record(data: Bytes, start: Ints, end: Ints) -> Mask:
     """Nothing marks a record, but it resembles a neighbour in time or in category."""
-    after = end + numbers(data, end + 1, ">u2") + 10
-    time, category = _three_bytes(data, end - 4), octets(data, start)
+    after = GPS.framing.ends(data, end)
+    time, category = GPS.time.between(data, start, end), octets(data, start)
     alike = (category == octets(data, end)) | (end + 3 > len(data) - PADDING) | (start < 4)
     for neighbour in (np.maximum(start, 4), after):
-        apart = (_three_bytes(data, neighbour - 4) - time + GPS_NEAR) % (DAY * 128)
+        apart = (GPS.time.between(data, start, neighbour) - time + GPS_NEAR) % (
+            DAY * GPS.per_second
+        )
         alike |= apart <= 2 * GPS_NEAR
-    sound: Mask = alike & (category > 0) & (time <= (DAY + 1) * 128)
+    sound: Mask = alike & (category > 0) & (time <= (DAY + 1) * GPS.per_second)
     return sound
 
 
@@ -61,10 +99,23 @@ def _begins_final_record(data: Bytes, start: Ints, end: Ints) -> Mask:
     return likely
 
 
-FINAL = Framing(0, ">H", 0, 12, _has_final_footer, may_resume=_begins_final_record, has_footer=True)
-GPS = Framing(1, ">H", 10, 13, _is_gps_record)
-RPLY = Framing(0, "<I", 8, 11, lambda d, start, end: _holds_a_block(d, start + 8, end))
-RFF = Framing(4, "<H", 6, 9, lambda d, start, end: _holds_a_block(d, start + 6, end))
+FINAL = Layout(
+    Framing(0, ">H", 0, 12, _has_final_footer, may_resume=_begins_final_record, has_footer=True),
+    before=8, after=4, time=Number(5, 3), per_second=100,
+)  # fmt: skip
+FINAL_LINE, FINAL_DAY = Number(3, 1), Number(4, 1)
+GPS = Layout(
+    Framing(1, ">H", 10, 13, _is_gps_record),
+    before=0, after=10, time=Number(-4, 3), per_second=128, header=2200,
+)  # fmt: skip
+RPLY = Layout(
+    Framing(0, "<I", 8, 11, lambda data, start, end: _holds_a_block(data, start + 8, end)),
+    before=8, after=0, time=Number(4, 4, little_endian=True), per_second=1000,
+)  # fmt: skip
+RFF = Layout(
+    Framing(4, "<H", 6, 9, lambda data, start, end: _holds_a_block(data, start + 6, end)),
+    before=6, after=0, time=Number(0, 4, little_endian=True), per_second=1000, header=128,
+)  # fmt: skip
 
 
 class Odometer:
@@ -83,85 +134,77 @@ class Odometer:
         return counted
 
 
-def _batch(records: Records, before: int, after: int, **columns: Any) -> Batch:
-    start, end = records.start + before, records.end - after
-    return Batch.of(
-        records.data, start, end, [RECORDED],
-        frame=records.number, offset=records.base + start, **columns,
-    )  # fmt: skip
-
-
 def is_final(head: bytes) -> bool:
-    if FINAL.begins(head, 1):
+    if FINAL.framing.begins(head, 1):
         return True
     # A file whose beginning is lost or damaged still shows its footers.
-    found = FINAL.search(padded(head), 0, min(len(head), 1 << 12), len(head))
-    return found is not None and FINAL.begins(head[found:])
+    found = FINAL.framing.search(padded(head), 0, min(len(head), 1 << 12), len(head))
+    return found is not None and FINAL.framing.begins(head[found:])
 
 
 def read_final(source: Source, diagnoses: Diagnoses) -> Iterator[Batch]:
     first_day, midnights = None, Odometer(DAY)
-    for records in read_records(source, FINAL, diagnoses):
-        data, start = records.data, records.start
-        day = octets(data, start + 4).astype(np.int64)
+    for records in FINAL.records(source, diagnoses):
+        day = FINAL_DAY.of(records)
         first_day = day[0] if first_day is None else first_day
-        time_of_day = _three_bytes(data, start + 5) / 100
+        time_of_day = FINAL.time.of(records) / FINAL.per_second
         # Some recorders count days and some do not; a day count that does not move says nothing.
         days = (day - first_day) % 256
         clock = np.where(days, days * DAY + time_of_day, midnights(time_of_day))
-        line = octets(data, start + 3)
-        yield _batch(records, 8, 4, clock=clock, line=line, clock_is_time_of_day=True)
+        line = FINAL_LINE.of(records)
+        yield FINAL.batch(records, clock=clock, line=line, clock_is_time_of_day=True)
 
 
 def is_gps(head: bytes) -> bool:
-    filler = head[:GPS_HEADER].count(0xCD) + head[:GPS_HEADER].count(b" ")
-    if filler == len(head) == GPS_HEADER:
+    filler = sum(map(head[: GPS.header].count, GPS_FILLER))
+    if filler == len(head) == GPS.header:
         return True
-    return filler > GPS_HEADER // 2 and GPS.begins(head[GPS_HEADER:], 1)
+    return filler > GPS.header // 2 and GPS.framing.begins(head[GPS.header :], 1)
 
 
 def read_gps(source: Source, diagnoses: Diagnoses) -> Iterator[Batch]:
-    source.skip(GPS_HEADER)
+    source.skip(GPS.header)
     midnights = Odometer(DAY)
-    for records in read_records(source, GPS, diagnoses, GPS_HEADER):
-        clock = midnights(_three_bytes(records.data, records.end - 4) / 128)
-        yield _batch(records, 0, 10, clock=clock, clock_is_time_of_day=True)
+    for records in GPS.records(source, diagnoses):
+        clock = midnights(GPS.time.of(records) / GPS.per_second)
+        yield GPS.batch(records, clock=clock, clock_is_time_of_day=True)
 
 
 def is_rply(head: bytes) -> bool:
     # A payload fits a datagram, so its length's two high bytes are zero.
-    return head[2:4] == b"\0\0" and RPLY.begins(head, 1)
+    return head[2:4] == b"\0\0" and RPLY.framing.begins(head, 1)
 
 
 def read_rply(source: Source, diagnoses: Diagnoses) -> Iterator[Batch]:
     elapsed = 0
-    for records in read_records(source, RPLY, diagnoses):
-        milliseconds = elapsed + np.cumsum(numbers(records.data, records.start + 4, "<u4"))
-        elapsed = int(milliseconds[-1])
-        yield _batch(records, 8, 0, clock=milliseconds / 1000)
+    for records in RPLY.records(source, diagnoses):
+        ticks = elapsed + np.cumsum(RPLY.time.of(records))
+        elapsed = int(ticks[-1])
+        yield RPLY.batch(records, clock=ticks / RPLY.per_second)
 
 
 def _rff_start(head: bytes) -> int | None:
-    for pattern, layout in RFF_TIMES:
-        if match := re.match(pattern, head):
+    for at, layout in RFF_DATES:
+        digits = re.sub("%.", lambda part: r"\d{4}" if part[0] == "%Y" else r"\d\d", layout)
+        if match := re.match(digits.encode(), head[at : RFF.header]):
             try:
-                start = datetime.strptime(match[1].decode(), layout).replace(tzinfo=UTC)
+                start = datetime.strptime(match[0].decode(), layout).replace(tzinfo=UTC)
             except ValueError:
                 return NO_TIME
-            return int(start.timestamp()) * SECOND if 1970 < start.year < 2200 else NO_TIME
+            return int(start.timestamp()) * SECOND if start.year in RFF_YEARS else NO_TIME
     return None
 
 
 def is_rff(head: bytes) -> bool:
-    whole = len(head) == RFF_HEADER or RFF.begins(head[RFF_HEADER:], 1)
+    whole = len(head) == RFF.header or RFF.framing.begins(head[RFF.header :], 1)
     return _rff_start(head) is not None and whole
 
 
 def read_rff(source: Source, diagnoses: Diagnoses) -> Iterator[Batch]:
-    began = _rff_start(source.skip(RFF_HEADER))
-    for records in read_records(source, RFF, diagnoses, RFF_HEADER):
-        milliseconds = numbers(records.data, records.start, "<u4")
+    began = _rff_start(source.skip(RFF.header))
+    for records in RFF.records(source, diagnoses):
+        ticks = RFF.time.of(records)
         if began is None or began == NO_TIME:
-            yield _batch(records, 6, 0, clock=milliseconds / 1000)
+            yield RFF.batch(records, clock=ticks / RFF.per_second)
         else:
-            yield _batch(records, 6, 0, time=began + milliseconds * 1_000_000)
+            yield RFF.batch(records, time=began + ticks * (SECOND // RFF.per_second))

@@ -8,6 +8,7 @@ from lua_export.definitions import definitions
 from lua_export.install import FIRST_LINE, put
 from lua_export.literals import literal
 from lua_export.presets import Presets
+from lua_export.recordings import layouts
 
 RUNTIME = files("lua_export") / "runtime"
 
@@ -27,6 +28,7 @@ def _scripts() -> dict[str, str]:
 def plugin_text(presets: Presets) -> str:
     tables = {
         "definitions": definitions(presets.settings),
+        "layouts": layouts(),
         "presets": presets.written(),
     }
     modules = {name: f"return {literal(table)}\n" for name, table in tables.items()} | _scripts()

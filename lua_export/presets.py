@@ -118,7 +118,7 @@ def _service_port(flow: Flow) -> int:
 def _flow_key(flow: Flow) -> str:
     """As flows.lua spells it."""
     if not flow.src:
-        return flow.transport
+        return "link"  # a serial line or a recording
     return f"{flow.transport} {flow.src} {flow.sport} {flow.dst} {flow.dport}"
 
 

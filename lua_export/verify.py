@@ -15,7 +15,7 @@ from lua_export.comparison import Comparison, Difference, TreeReader, Values, fr
 from lua_export.definitions import FORMAT_TITLES, format_key
 from lua_export.presets import Presets, found_by
 
-CAPTURES = ("pcap", "pcapng")
+CAPTURES, RECORDINGS = ("pcap", "pcapng"), ("raw", "final", "gps", "rply", "rff")
 # The formats in which a datagram holds only whole messages.
 UNSTRADDLED = ("asterix", "oradis", "cidin")
 NO_TSHARK = (
@@ -61,6 +61,12 @@ def compare(
     return comparison
 
 
+def _first_damage(diagnoses: Diagnoses) -> int | None:
+    """The frame before which a recording's records first fail to follow each other."""
+    skipped = diagnoses.tallies.get(("bytes-skipped", ""))
+    return skipped.first.frame if skipped else None
+
+
 def verify(
     capture: str,
     settings: Settings,
@@ -77,13 +83,22 @@ def verify(
         raise InputError("Wireshark shows every copy of a packet, so verify takes no --dedupe")
     reader = Reader([capture], settings, diagnoses)
     presets = found_by(reader, exact=True)
-    if reader.containers[0][1] not in CAPTURES:
+    container = reader.containers[0][1]
+    damage = _first_damage(diagnoses) if container in RECORDINGS else None
+    formats = {preset.format for preset in presets.flows.values()}
+    is_opened = container in CAPTURES or (container in RECORDINGS and formats <= {"asterix"})
+    if not is_opened or damage == 1:
         raise InputError(
-            f"{capture}: Wireshark opens only packet captures;"
-            " `atcap read FILE -w copy.pcap` makes one"
+            f"{capture}: Wireshark opens only captures, and recordings that begin with ASTERIX;"
+            " `atcap read FILE -w copy.pcap` makes a capture"
         )
     ours = atcap_records(Reader([capture], settings, Diagnoses()))
-    comparison = compare(ours, wireshark_records(program, capture, presets), report)
+    theirs = wireshark_records(program, capture, presets)
+    if damage:
+        text = "Wireshark reads a recording only up to its damage, so the rest is not compared"
+        diagnoses.note("not-compared", text, damage)
+        ours = itertools.takewhile(lambda record: record.frame < damage, ours)
+    comparison = compare(ours, theirs, report)
     if not comparison.records and not comparison.differences:
         raise InputError(f"{capture}: neither has a record from it, so nothing was compared")
     return comparison

@@ -15,4 +15,5 @@ local stands_aside = os.getenv("ATCAP_LUA_VERIFY") and not rawget(_G, "atcap_is_
 if not stands_aside and not rawget(_G, "atcap_is_loaded") then
     rawset(_G, "atcap_is_loaded", true)
     require("core.main")
+    require("recordings.reader")
 end

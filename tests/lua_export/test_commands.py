@@ -103,7 +103,10 @@ def test_verify_ignores_an_installed_plugin(atcap, wireshark, tmp_path, home):
 
 def test_verify_says_why_it_cannot_compare(atcap, tmp_path, monkeypatch):
     tool("tshark")
-    for data, cause in ((PLOT * 20, "only packet captures"), (udp_pcap([b"x"], 9), "nothing was")):
+    for data, cause in (
+        (PLOT.hex().encode(), "opens only captures"),
+        (udp_pcap([b"x"], 9), "nothing was"),
+    ):
         run = atcap("lua", "verify", saved(tmp_path, data))
         assert (run.code, cause in run.err) == (2, True)
     monkeypatch.setenv("PATH", str(tmp_path))
