@@ -18,6 +18,7 @@ VALUE_RULES = ValueRules(
     spare="asterix-spare-bits",
     unassigned="asterix-unassigned-value",
     out_of_range="asterix-out-of-range",
+    beyond_stated="asterix-beyond-stated-range",
     own=(("cat242.i550.main", "cat242-version-range"), ("cat242.i550.sub", "cat242-version-range")),
 )
 

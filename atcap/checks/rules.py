@@ -54,6 +54,8 @@ ASTERIX = [
     Rule("asterix-empty-block", "error", "Part 1 4.2.2.1", "A block has no record"),
     Rule("asterix-missing-source", "error", "Part 1 4.2.3.2", "A record has no SAC/SIC"),
     Rule("asterix-out-of-range", "error", "Part 1 4.1.2.2", "A value is outside its range"),
+    Rule("asterix-beyond-stated-range", "warning", "Part 1 4.1.2.2",
+         "A value is outside the range that its category states"),
     Rule("asterix-missing-item", "warning", "",
          "A record lacks an item that its category or message type must have"),
     Rule("asterix-forbidden-item", "warning", "",

@@ -6,7 +6,7 @@ import numpy as np
 
 from atcap.checks.ledger import Ledger
 from dissectors.columns.table import Instances, Table
-from dissectors.vocabulary import Code, Element, LayerField, Spare, View
+from dissectors.vocabulary import Code, Element, LayerField, Spare, TimeOfDay, View
 from dissectors.vocabulary.elements import WIDEST_NUMBER
 
 
@@ -18,6 +18,7 @@ class ValueRules:
     unassigned: str = ""
     out_of_range: str = ""
     own: tuple[tuple[str, str], ...] = ()
+    beyond_stated: str = ""  # for the catalogue's ranges, which sound senders may saturate
 
 
 def _has_gaps(field: LayerField) -> bool:
@@ -27,6 +28,12 @@ def _has_gaps(field: LayerField) -> bool:
 def _limits(field: Element) -> list[str]:
     limits = {"at least": field.minimum, "at most": field.maximum, "below": field.below}
     return [f"{words} {limit:g}" for words, limit in limits.items() if limit is not None]
+
+
+def _is_absolute(field: Element) -> bool:
+    """Whether a value beyond the range is no time of day, or no place on the earth."""
+    is_coordinate = field.unit == "°" and field.name in ("lat", "latitude", "lon", "longitude")
+    return isinstance(field, TimeOfDay) or (is_coordinate and getattr(field, "signed", False))
 
 
 _can_be_wrong: dict[int, tuple[LayerField, bool]] = {}
@@ -66,7 +73,8 @@ def _check(table: Table, found: Instances, ledger: Ledger, rules: ValueRules) ->
         ledger.values(own or rules.spare, table, found, found.raw != 0, bits)
     elif limits := _limits(field):
         allowed = f"; it must be {' and '.join(limits)}"
-        if rule := own or rules.out_of_range:
+        is_stated = getattr(table.layer, "from_catalogue", False) and not _is_absolute(field)
+        if rule := own or (rules.beyond_stated if is_stated else rules.out_of_range):
             ledger.values(rule, table, found, found.out_of_range, lambda n: value(n) + allowed)
     else:
         assert isinstance(field, Code)

@@ -86,6 +86,12 @@ def a_warning_of_nothing(faulty):
     return udp_pcap([record(48, **SOUND["plot"][1], i030=b"\1\0" if faulty else b"\1\4")])
 
 
+@planted("asterix-beyond-stated-range", [1], "cat010.i210.ay")
+def acceleration_saturated(faulty):
+    quarters = 127 if faulty else 124
+    return udp_pcap([record(10, **SOUND["surface report"][1], i210=bytes([0, quarters]))])
+
+
 def number(value, size):
     return None if value is None else (round(value) % 256**size).to_bytes(size)
 

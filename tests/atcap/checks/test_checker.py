@@ -298,6 +298,7 @@ ODD_RECORDINGS = {
     "radar-034-048-trailer.pcap": "wrapping asterix-unassigned-value",
     "radar-034-048.rply": "time-backwards",
     "radar-048-mode-s.ast": "position-jump velocity-lapse",
+    "surface-010.ast": "asterix-beyond-stated-range",
     "tracker-062-063-065.ff": "address-in-two-places impossible-climb position-jump velocity-lapse",
     "tracker-062-old-edition.pcap": "asterix-no-edition-fits",
     "tracker-062.pcap": "position-jump velocity-lapse",
@@ -317,8 +318,8 @@ def test_real_recordings_do_not_drown_in_findings(check, recordings):
 def test_a_wrong_scale_in_the_catalogue_is_named(check, recordings):
     with without("cat010-velocity"):
         verdict = check(recordings / "surface-010.ast")
-    (finding,) = verdict["findings"]
-    assert (finding["rule"], finding["field"], verdict["code"]) == ("wrong-scale", "cat010.i202", 0)
+    (finding,) = (each for each in verdict["findings"] if each["rule"] == "wrong-scale")
+    assert (finding["field"], verdict["code"]) == ("cat010.i202", 0)
     assert finding["text"] == "cat010.i202 is 1/4 of what cat010.i200 gives"
 
 
