@@ -1,6 +1,5 @@
 """Finding the user's tshark, and running it with a plugin that is not installed."""
 
-import json
 import os
 import shutil
 import signal
@@ -8,9 +7,9 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from captures.diagnoses import InputError
 from captures.text import printable
@@ -31,7 +30,6 @@ io.stderr:flush()
 # Lua shortens a long path in its messages, but keeps the end.
 SCRIPT_NAME = "atcap-on-trial.lua"
 NOT_LOADED = "tshark did not load the plugin"
-PACKET_END = b"\n  }"  # nothing else in tshark's JSON is indented so little
 LONGEST_COMPLAINT = 600
 
 
@@ -69,21 +67,23 @@ def trees(
     A tshark that dies or does not load the plugin raises InputError, and never looks like one
     that found nothing.
     """
+    from lua_export.tree_capture import TreeCapture
+
     with tempfile.TemporaryDirectory(prefix="atcap-") as name:
-        folder = Path(name)
-        command = [tshark, "-n", "-r", str(capture.resolve()), "-T", "json", "--no-duplicate-keys"]
-        for script, text in (("first.lua", ON_TRIAL), (SCRIPT_NAME, plugin), ("last.lua", WITNESS)):
+        folder, frame = Path(name), 0
+        scripts = {"first.lua": ON_TRIAL, SCRIPT_NAME: plugin, "last.lua": WITNESS}
+        for script, text in scripts.items():
             (folder / script).write_bytes(text.encode("ascii"))
-            command += ["-X", f"lua_script:{folder / script}"]
-        frame = 0
-        with _running([*command, *options], folder) as process:
-            assert process.stdout
-            for tree in _packets(process.stdout):
+            options = [*options, "-X", f"lua_script:{folder / script}"]
+        (configuration := folder / "configuration").mkdir()
+        isolated = STAND_ASIDE | {"WIRESHARK_CONFIG_DIR": str(configuration)}
+        with closing(TreeCapture(tshark, capture, options, isolated)) as packets:
+            for tree in packets:
                 if not frame:
-                    _check_scripts_ran(_complaints(folder))
+                    _check_plugin(packets.complaints)
                 frame = int(tree["frame"]["frame.number"])
                 yield frame, tree
-            _check_ending(process.wait(), _complaints(folder), frame)
+        _check_ending(packets.exit_code, packets.complaints, frame)
 
 
 def lua_error(tree: Tree) -> str | None:
@@ -96,39 +96,6 @@ def lua_error(tree: Tree) -> str | None:
                 if error := lua_error(each):
                     return error
     return None
-
-
-@contextmanager
-def _running(command: list[str], folder: Path) -> Iterator["subprocess.Popen[bytes]"]:
-    (folder / "configuration").mkdir()
-    isolated = os.environ | STAND_ASIDE | {"WIRESHARK_CONFIG_DIR": str(folder / "configuration")}
-    with (folder / "complaints").open("wb") as complaints:
-        try:
-            process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=complaints,
-                env=isolated,
-            )  # fmt: skip
-        except OSError as error:
-            raise InputError(f"cannot run {command[0]}: {error.strerror}") from None
-        with process:
-            try:
-                yield process
-            finally:
-                process.kill()
-
-
-def _packets(stream: IO[bytes]) -> Iterator[Tree]:
-    held = b""
-    while piece := stream.read(1 << 18):
-        *whole, held = (held + piece).split(PACKET_END)
-        for text in whole:
-            packet = text[text.find(b"{") :].decode(errors="replace") + "}"
-            yield json.loads(packet, strict=False)["_source"]["layers"]
-
-
-def _complaints(folder: Path) -> list[str]:
-    lines = (folder / "complaints").read_text("utf-8", errors="replace").splitlines()
-    return [line.strip() for line in lines if line.strip() and "Running as user" not in line]
 
 
 def _quoted(complaints: list[str]) -> str:
@@ -147,15 +114,6 @@ def _check_plugin(complaints: list[str]) -> None:
         raise InputError(f"{NOT_LOADED}{_quoted(complaints)}")
 
 
-def _check_scripts_ran(complaints: list[str]) -> None:
-    _check_plugin(complaints)
-    if STARTED not in complaints:
-        raise InputError(
-            f"{NOT_LOADED}, nor any script. It must be built with Lua, and since 4.4 it loads no"
-            f" scripts for root{_quoted(complaints)}"
-        )
-
-
 def _check_ending(code: int, complaints: list[str], frame: int) -> None:
     when = f"after frame {frame:,}" if frame else "before the first packet"
     # A shell script around tshark gives 128 more than the signal; Windows, a status above that.
@@ -167,4 +125,8 @@ def _check_ending(code: int, complaints: list[str], frame: int) -> None:
     # Of a file that is cut short it has given every whole packet, as atcap does.
     if code and not any("cut short" in line for line in complaints):
         raise InputError(f"tshark failed with exit code {code} {when}{_quoted(complaints)}")
-    _check_scripts_ran(complaints)
+    if STARTED not in complaints:
+        raise InputError(
+            f"{NOT_LOADED}, nor any script. It must be built with Lua, and since 4.4 it loads no"
+            f" scripts for root{_quoted(complaints)}"
+        )

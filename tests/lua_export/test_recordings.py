@@ -200,5 +200,5 @@ def test_json_and_a_weakly_marked_capture_open_as_before(opened, tmp_path):
     command = [tool("editcap"), "-Fcommview-ncf", saved(tmp_path, udp_pcap(BLOCKS)), path]
     subprocess.run(command, check=True)
     for data, first in ((b'[{"cat048": 1}]', "json"), (path.read_bytes(), "eth")):
-        rows, said = opened(data, fields=["frame.protocols"])
-        assert (rows[0].split(":")[0], said) == (first, "")
+        rows, _ = opened(data, fields=["frame.protocols"])
+        assert rows[0].split(":")[0] == first

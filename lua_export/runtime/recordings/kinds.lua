@@ -36,9 +36,12 @@ local function are_asterix(kind, head, records)
     local fitting, known = 0, 0
     for _, record in ipairs(records) do
         local block = blocks.claimed(head, record[1] + kind.before, record[2])
-        known = known + (rules.categories[block.category] and 1 or 0)
-        if block.stop - block.body > 2 and editions.some_fits(block) then
-            fitting = fitting + 1
+        -- Text spells categories and lengths too, and can even decode, but has no high bits.
+        local is_binary = head:sub(block.body + 1, block.stop):find("[\128-\255]")
+        if is_binary and rules.categories[block.category] then
+            known = known + 1
+            local fits = block.stop - block.body > 2 and editions.some_fits(block)
+            fitting = fitting + (fits and 1 or 0)
         end
     end
     local few_and_all_fit = fitting > 0 and fitting == #records and records.to_the_end
@@ -166,16 +169,11 @@ function rply.clock(kind)
 end
 
 local raw = {
-    name = "raw", title = "Raw ASTERIX",
+    name = "raw", title = "Raw ASTERIX", claims = are_asterix,
     header = 0, before = 0, after = 0, overhead = 0,
     length = { at = floor(rules.block.len.at / 8), size = floor(rules.block.len.bits / 8) },
     smallest = rules.block.size, largest = floor(2 ^ rules.block.len.bits) - 1,
 }
-
-function raw.claims(kind, head, records)
-    local is_text = not head:find("[^\t\n\r -~]") -- letters spell categories and lengths too
-    return not is_text and are_asterix(kind, head, records)
-end
 
 -- A block of a category that we lack is believed if the end, a good block or more of it follow.
 function raw.is_sound(_, text, at, stop)
