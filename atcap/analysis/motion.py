@@ -24,9 +24,13 @@ def has_targets(table: Table) -> bool:
 
 def field_in_si(table: Table, name: str) -> Floats:
     """Each record's value in metres or metres a second; NaN without one, or without a unit."""
-    units = (getattr(found.field, "unit", "") for found in table.instances(name))
-    scale = IN_SI.get(next(units, ""))
-    return table.numbers(name) * scale if scale else np.full(len(table), np.nan)
+    found = table.instances(name)
+    scale = IN_SI.get(getattr(found[0].field, "unit", "")) if found else None
+    if scale is None:
+        return np.full(len(table), np.nan)
+    values = table.numbers(name)
+    values *= scale
+    return values
 
 
 def in_si(table: Table, role: str) -> Floats:
@@ -40,10 +44,15 @@ def in_si(table: Table, role: str) -> Floats:
     return values
 
 
+def east_and_north(length: Floats, degrees: Floats) -> tuple[Floats, Floats]:
+    """Good to a few parts in ten million: sines are many times quicker in single precision."""
+    angle = np.radians(degrees, dtype=np.float32)
+    return length * np.sin(angle), length * np.cos(angle)
+
+
 def polar_velocity(table: Table) -> tuple[Floats, Floats]:
     """East and north, from ground speed and heading."""
-    speed, heading = in_si(table, "speed"), np.radians(table.role_numbers("heading"))
-    return speed * np.sin(heading), speed * np.cos(heading)
+    return east_and_north(in_si(table, "speed"), table.role_numbers("heading"))
 
 
 def velocity(table: Table) -> tuple[Floats, Floats]:

@@ -46,18 +46,19 @@ class Clocks:
         seconds = times_of_day(table)
         if table.role_names("track"):
             seconds[_ends_of_tracks(table)] = np.nan
+        order = table.order
         for sensor, rows in sensors:
             if len(timed := rows[~np.isnan(seconds[rows])]):
-                seconds[timed] = self._follow(table, sensor, timed, seconds[timed])
+                seconds[timed] = self._follow(table, order, sensor, timed, seconds[timed])
         return seconds
 
-    def _follow(self, table: Table, sensor: int, rows: Ints, times: Floats) -> Floats:
+    def _follow(self, table: Table, order: Ints, sensor: int, rows: Ints, times: Floats) -> Floats:
         before = times[0] if np.isnan(self.now[sensor]) else self.now[sensor]
         steps = np.diff(times, prepend=before)
         if (midnights := np.rint(steps / DAY)).any():
             times, steps = times - np.cumsum(midnights) * DAY, steps - midnights * DAY
         back = steps < -(SERVICE_DISORDER if table.protocol in SERVICE_MESSAGES else DISORDER)
-        first, last = table.take(rows[[0, -1]]).order
+        first, last = order[rows[[0, -1]]]
         # A sensor's records in another edition are another table, and may lie among these.
         back[0] &= first > self._orders[sensor]
         if last > self._orders[sensor]:

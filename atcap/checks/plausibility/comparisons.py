@@ -58,8 +58,10 @@ class Comparison:
 
     def add_ratios(self, stated: Floats, other: Floats, frames: Ints) -> None:
         """`other` is above zero. A stated zero stands for no value more often than for a scale."""
-        if len(frames := frames[usable := stated > 0]):
-            bins = np.rint(np.log2(stated[usable] / other[usable]) * BINS_AN_OCTAVE)
+        if not (usable := stated > 0).all():
+            stated, other, frames = stated[usable], other[usable], frames[usable]
+        if len(frames):
+            bins = np.rint(np.log2(stated / other) * BINS_AN_OCTAVE)
             places = np.clip(bins, -MIDDLE, MIDDLE).astype(np.int64) + MIDDLE
             self._ratios += np.bincount(places, minlength=len(self._ratios))
             self._compared.add(frames)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from atcap.analysis.motion import in_si
 from atcap.analysis.records import MOST_SENSORS, Numbering
 from atcap.checks.ledger import sac_sic
 from captures.arrays import Floats, Ints, Mask, groups, places
@@ -15,9 +14,6 @@ from dissectors.asterix.times import sources
 from dissectors.columns.table import Table
 
 METRES_A_DEGREE = 111_195.0
-# A slant range gives the ground range only as well as the target's height above the site is known.
-HIGHEST_SITE, HIGHEST_FLIGHT, PRESSURE_ERROR = 3000.0, 16_000.0, 600.0
-AZIMUTH_ERROR = np.radians(0.5)
 
 # A target's number is its sensor's, then the form of its position, then its address or track.
 GEOGRAPHIC, POLAR, CARTESIAN = range(3)
@@ -94,14 +90,14 @@ class Reports:
         return len(self.target)
 
     def take(self, rows: Ints | slice) -> Reports:
-        return Reports(*(getattr(self, column.name)[rows] for column in fields(self)))
+        return Reports(*(column[rows] for column in vars(self).values()))
 
     @staticmethod
     def joined(parts: Sequence[Reports]) -> Reports:
         if len(parts) == 1:
             return parts[0]
-        names = (column.name for column in fields(Reports))
-        return Reports(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return Reports(*map(np.concatenate, columns))
 
     @property
     def sensor(self) -> Ints:
@@ -119,26 +115,6 @@ class Reports:
     def name(self, row: int) -> str:
         number = int(self.target[row]) % BY_TRACK
         return f"track {number}" if self.target[row] & BY_TRACK else f"{number:06X}"
-
-
-def ground_range(slant: Floats, level: Floats) -> tuple[Floats, Floats]:
-    """The likeliest, and by how much a position at that range may be off."""
-    unknown, square = np.isnan(level), slant * slant
-    highest = np.where(unknown, HIGHEST_FLIGHT, level + PRESSURE_ERROR)
-    lowest = np.fmax(level - HIGHEST_SITE, 0)
-    near = np.sqrt(np.maximum(square - highest * highest, 0))
-    far = np.sqrt(np.maximum(square - lowest * lowest, 0))
-    return (near + far) / 2, (far - near) / 2 + slant * AZIMUTH_ERROR
-
-
-def trusted_level(table: Table) -> Floats:
-    """Without the levels that their item marks as not validated, or as garbled."""
-    level = in_si(table, "level")
-    if item := item_of(table, "level"):
-        for flag in (f"{item}.v", f"{item}.g"):
-            if table.instances(flag):
-                level[table.numbers(flag) == 1] = np.nan
-    return level
 
 
 class Steps:

@@ -245,7 +245,7 @@ def level_leaps_or_time_passes(faulty):
     return capture([radar(0, 30, level=100), radar(4 if faulty else 60, 30, level=200)])
 
 
-@planted("impossible-speed", [1], "cat048.i200.gsp")
+@planted("impossible-speed", [1], "cat048.i200")
 def too_fast(faulty):
     return capture([radar(0, 30, knots=2010 if faulty else 1990)])
 
