@@ -76,7 +76,7 @@ def show(path: str, kind: str, deltas: bool) -> int:
     medium, shown, faulty = open_medium(path), [], False
     for directory in medium.directories:
         found = read_set(directory, medium.is_one_file)
-        for finding in (finding for finding in found.findings if finding.severity == "error"):
+        for finding in found.unchecked().warnings:
             say(finding if finding.fatal else f"warning: {finding}")
             faulty |= finding.fatal
         if found.cluster or found.system_maps:
@@ -147,14 +147,17 @@ def at(path: str, lat: float, lon: float, feet: float, state: int | None, kind: 
 
     coverage = open_map(path)
     _note_limits(coverage, state)
-    found = coverage.at(lat, lon, feet, state)
+    found, unknown = coverage.at(lat, lon, feet, state), coverage.unknown(state)
     if state is None and coverage.states:
         state = coverage.default_state
     if kind == "json":
         asked = {"lat": lat, "lon": lon, "feet": feet, "state": state}
-        print(json.dumps({**asked, "stations": [asdict(each) for each in found]}))
-    elif found:
-        print("\n".join(responsibility_lines(found)))
+        answer: dict[str, Any] = {**asked, "stations": [asdict(each) for each in found]}
+        if unknown:
+            answer["unknown"] = [{"node": node.number, "name": node.name} for node in unknown]
+        print(json.dumps(answer))
+    elif found or unknown:
+        print("\n".join(responsibility_lines(found, unknown)))
     else:
         say("no station has a responsibility there")
 
@@ -208,6 +211,8 @@ def plot(
     medium, found = open_set(path)
     coverage, tracks = warned(found.coverage()), []
     _note_limits(coverage, state)
+    for node in coverage.unknown(state):
+        say(f"the coverage of {node.name} is unknown: the map lacks its stand-alone state")
     with shown_diagnoses() as diagnoses, whole_file(output, [*medium.sources, *captures]) as stream:
         if captures:
             from atcap.maps.tracks import read_tracks

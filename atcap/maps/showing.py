@@ -189,12 +189,16 @@ def _band(low: int | None, high: int | None) -> str:
     return f"from {low:,} ft" if high is None else f"{low:,} to {high:,} ft"
 
 
-def responsibility_lines(found: Sequence[Responsibility]) -> Iterator[str]:
+def responsibility_lines(found: Sequence[Responsibility], unknown: Sequence[Node]) -> Iterator[str]:
     """Each names only the services that its station has, so that grep finds the right ones."""
-    width = max((len(printable(each.name)) for each in found), default=0)
+    names = [each.name for each in found] + [node.name for node in unknown]
+    width = max(map(len, map(printable, names)), default=0)
     for each in found:
         words = {"lockout": f"{each.lockout} lockout", "datalink": "data link"}
         services = (
             f"{words.get(name, name)} ({_band(*band)})" for name, band in each.bands.items()
         )
         yield f"{printable(each.name):{width}}  {', '.join(services)}"
+    for node in unknown:
+        why = f"the map lacks its stand-alone state, {1 << node.number}"
+        yield f"{printable(node.name):{width}}  unknown: {why}"

@@ -140,9 +140,6 @@ def _state_findings(file: MapFile) -> Iterator[Finding]:
             if not code_name(code.cl, code.ic):
                 text = f"is {code.cl} with IC {code.ic} in state {number}: no II or SI code"
                 yield file.finding(code, "cl", "Annex B", text)
-    if states and not any(state.state in (1 << n for n in stations) for state in states):
-        text = "has no stand-alone state to fall back to"
-        yield file.finding(file.layer, "states", "MAP-10", text, severity="warning")
 
 
 def cell_finding(
@@ -182,6 +179,14 @@ def _repeated_bands(cells: Cells) -> Mask:
     return repeated
 
 
+def _set_and_cleared(cells: Cells, name: str) -> Mask:
+    """The bands that clear a service which another band of the cell sets for the same node."""
+    key = cells.cell_of_band << 8 | cells.bands["node"]
+    affects, clears = cells.bands[name] != 0, cells.bands["low"] == cells.bands["high"]
+    found: Mask = affects & clears & np.isin(key, key[affects & ~clears])
+    return found
+
+
 def _cell_findings(file: MapFile, cells: Cells) -> Iterator[Finding]:
     header, bands = file.layer, cells.bands
     row, column = (cells.places[name].astype(np.int64) for name in ("row", "column"))
@@ -212,6 +217,15 @@ def _cell_findings(file: MapFile, cells: Cells) -> Iterator[Finding]:
     ]
     for name, faulty, text in odd:
         yield from cell_finding(file, name, faulty, ITEMS, text, severity="warning")
+    for service, name in SERVICE_FIELDS.items():
+        text = (
+            f"clears the {service} of node {{node}}, which another band of the cell sets:"
+            " the result depends on their order, and atcap takes the later"
+        )
+        both = _set_and_cleared(cells, name)
+        yield from cell_finding(
+            file, f"bands.{name}", both, "MAP-28", text, severity="warning", ambiguous=True
+        )
 
 
 def _mesh_findings(file: MapFile) -> Iterator[Finding]:
@@ -245,9 +259,17 @@ def needless_deltas(file: MapFile, grid: Grid) -> Iterator[Finding]:
     )
 
 
+def _date_findings(file: MapFile) -> Iterator[Finding]:
+    created, changed = parse_date(file.layer.cluster_date), parse_date(file.layer.local_date)
+    if created and changed and changed < created:
+        text = f"is {changed}, before the file's creation at {created}"
+        yield file.finding(file.layer, "local_date", ITEMS, text, severity="warning")
+
+
 def file_findings(file: MapFile) -> Iterator[Finding]:
     for placed in file.places.values():
         yield from _field_findings(file, placed)
+    yield from _date_findings(file)
     if file.cells is None:
         yield from _node_findings(file)
         yield from _state_findings(file)

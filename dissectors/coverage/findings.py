@@ -16,6 +16,7 @@ class Finding:
     severity: Literal["error", "warning"] = "error"
     fatal: bool = False  # answers from this map could be wrong, so none are given
     count: int = 1
+    ambiguous: bool = False  # a station may read the map otherwise than atcap does
 
     def __str__(self) -> str:
         place = self.file + (f", byte {self.byte}" if self.byte is not None else "")

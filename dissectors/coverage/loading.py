@@ -17,7 +17,7 @@ from dissectors.coverage.file_checks import cell_finding, file_findings, needles
 from dissectors.coverage.files import MapFile, layer_of, read_file
 from dissectors.coverage.findings import Finding
 from dissectors.coverage.grid import Grid, Mesh
-from dissectors.coverage.layers import NO_PARAMETER_SET, STATIONS, ClusterFile
+from dissectors.coverage.layers import FIRST_CENTRALISED, NO_PARAMETER_SET, STATIONS, ClusterFile
 from dissectors.coverage.media import (
     CLUSTER_NAME,
     INDEX_NAME,
@@ -50,7 +50,7 @@ class MapSet:
             tuple(map(_node, nodes)),
             {entry.state: state_of(entry) for entry in states if entry.state},
             self.grids,
-            tuple(finding for finding in self.findings if finding.severity == "error"),
+            tuple(each for each in self.findings if each.severity == "error" or each.ambiguous),
         )
 
     def coverage(self) -> CoverageMap:
@@ -120,6 +120,29 @@ def _references(found: MapSet, cluster: MapFile) -> Iterator[Finding]:
         yield from cell_finding(file, "bands.node", unlisted, "MAP-11", text)
 
 
+def _extract_owners(coverage: CoverageMap) -> list[Node]:
+    """The stations whose extract this may be. Without system maps, only the states can tell."""
+    if coverage.grids:
+        return [node for node in coverage.stations if node.number == coverage.extracted_for]
+    states = coverage.states.values()
+    return [node for node in coverage.stations if all(node.number in s.stations for s in states)]
+
+
+def _missing_states(found: MapSet, cluster: MapFile) -> Iterator[Finding]:
+    """An extract rightly lacks the states that its station has no part in."""
+    coverage = found.unchecked()
+    owners = _extract_owners(coverage)
+    for node in owners or coverage.stations:
+        if (alone := 1 << node.number) not in coverage.states:
+            text = f"lack state {alone}, which {node.name} falls back to when it stands alone"
+            yield cluster.finding(cluster.layer, "states", "MAP-10", text, severity="warning")
+    for entry in () if owners and len(coverage.stations) > 1 else cluster.layer.states:
+        if entry.state > FIRST_CENTRALISED and entry.state - 1 not in coverage.states:
+            text = f"is {entry.state}, but centralised states are numbered in sequence from 64"
+            text += f", and there is no {entry.state - 1}"
+            yield cluster.finding(entry, "state", "MAP-10", text, severity="warning")
+
+
 def read_set(directory: Directory, is_one_file: bool = False) -> MapSet:
     found = MapSet(directory)
     kinds = []
@@ -131,6 +154,8 @@ def read_set(directory: Directory, is_one_file: bool = False) -> MapSet:
         file = read_file(path, data, kind)
         is_named = is_map_file(PurePath(path).name)
         found.findings += [file] if isinstance(file, Finding) else _add(found, file, is_named)
+    if found.cluster and not any(finding.fatal for finding in found.findings):
+        found.findings += _missing_states(found, found.cluster)
     if is_one_file:
         return found
     if found.cluster:

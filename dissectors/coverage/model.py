@@ -141,7 +141,7 @@ class CoverageMap:
             if found:
                 return found[0]
         known = ", ".join(node.name for node in self.nodes)
-        raise InputError(f"the map has no node {key!r}" + f", only {known}" * bool(known))
+        raise InputError(f"the map has no node {key!r}" + (f", only {known}" if known else ""))
 
     def name_of(self, number: int) -> str:
         return next((n.name for n in self.nodes if n.number == number), "") or f"node {number}"
@@ -158,7 +158,7 @@ class CoverageMap:
         """The state that a value of I017/360 stands for, with its stations."""
         number = i360 & LAST_STATE
         state, stations = self.states.get(number), {node.number for node in self.stations}
-        said = f"{i360} (" + f"state {number}, " * (number != i360)
+        said = f"{i360} (" if number == i360 else f"{i360} (state {number}, "
         # A station's extract leaves out the states without it, but their bits still speak.
         told = State(number, {}, 0)
         if not state and not (told.stations and stations.issuperset(told.stations)):
@@ -187,10 +187,16 @@ class CoverageMap:
                 raise InputError(f"state {each.number} needs {map_file_name(each.map)}")
         return {station: self.grids[each.map] for each in states for station in each.stations}
 
+    def unknown(self, state: int | None = None) -> tuple[Node, ...]:
+        """The stations that would fall back to a stand-alone state which the map lacks."""
+        if state is None or state & LAST_STATE in self.states:
+            return ()
+        return tuple(node for node in self.stations if 1 << node.number not in self.states)
+
     def at(
         self, lat: float, lon: float, feet: float, state: int | None = None
     ) -> list[Responsibility]:
-        """The stations that have any responsibility at a point."""
+        """The stations that have any responsibility at a point, but for those in `unknown`."""
         found, (lats, lons) = [], _arrays(lat, lon)
         for station, grid in self.station_grids(state).items():
             (row,), (column,), (inside,) = grid.mesh.locate(lats, lons)

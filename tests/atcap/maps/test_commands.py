@@ -203,3 +203,19 @@ def test_read_without_a_map_imports_nothing_of_maps(capture):
     code = "import sys, atcap.cli as c; c.run(['read', sys.argv[1], '-V']); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code, capture], text=True)
     assert "atcap.output.tree" in modules and "dissectors.coverage" not in modules
+
+
+def test_a_station_without_its_stand_alone_state_is_unknown(atcap, tmp_path):
+    states = [icd.state(1, [icd.A]), icd.state(3, [icd.A, icd.B])]
+    path = icd.directory(tmp_path, cluster=icd.cluster(states=states))
+    only_bravo = path, 46.5, 0.5, 10000
+    assert atcap("map", "at", *only_bravo, "--state", 3).out.startswith("BRAVO  surveillance")
+    run = atcap("map", "at", *only_bravo, "--state", 70)
+    assert run.out == "BRAVO  unknown: the map lacks its stand-alone state, 2\n"
+    assert "no station has" not in run.err
+    answer = json.loads(atcap("map", "at", *only_bravo, "--state", 70, "-T", "json").out)
+    assert (answer["stations"], answer["unknown"]) == ([], [{"node": 1, "name": "BRAVO"}])
+    assert (
+        "BRAVO is unknown"
+        in atcap("map", "plot", path, "--state", 70, "-T", "geojson", "-o", "-").err
+    )

@@ -20,8 +20,14 @@ def findings(path):
     return list(check_medium(open_medium(path)))
 
 
-def with_node(*arguments, **options):
-    return {"cluster": icd.cluster([*icd.NODES, node(*arguments, **options)])}
+def with_node(name, number, *arguments, **options):
+    alone = [state(1 << number, [number])] if B < number < 6 else []
+    nodes = [*icd.NODES, node(name, number, *arguments, **options)]
+    return {"cluster": icd.cluster(nodes, [*icd.STATES, *alone])}
+
+
+def with_states(*states):
+    return {"cluster": icd.cluster(states=states)}
 
 
 def with_state(*arguments, **options):
@@ -78,8 +84,10 @@ FAULTS = [
     (with_state(128, [A]), "fatal", "4.2.3", "cluster.states.state", ADDED_STATE),
     (with_state(1, [A]), "fatal", "MAP-11", "cluster.states.state", ADDED_STATE),
     (with_state(5, [A]), "error", "MAP-10", "cluster.states.state", ADDED_STATE),
-    ({"cluster": icd.cluster(states=[state(1, [B])])}, "error", "MAP-11", "cluster.states.state", ADDED_NODE + 1),
-    ({"cluster": icd.cluster(states=[state(3, [A, B])])}, "warning", "MAP-10", "cluster.states", ADDED_NODE),
+    (with_states(state(1, [B]), state(2, [B])), "error", "MAP-11", "cluster.states.state", ADDED_NODE + 1),
+    (with_states(state(1, [A]), state(3, [A, B])), "warning", "MAP-10", "cluster.states", ADDED_NODE),
+    (with_state(65, [A]), "warning", "MAP-10", "cluster.states.state", ADDED_STATE),
+    (with_map(dates=b"09052005120000" + b"09052005115959"), "warning", "4.2.3", "sysmp.local_date", 24),
     (with_state(64, []), "fatal", "4.2.3", "cluster.states.codes", ADDED_STATE + 1),
     (with_state(64, [4]), "error", "MAP-11", "cluster.states.codes.node", ADDED_STATE + 2),
     (with_state(64, [6]), "fatal", "4.2.3", "cluster.states.codes.node", ADDED_STATE + 2),
@@ -116,8 +124,33 @@ FAULTS = [
 
 def test_a_sound_map_has_no_findings(tmp_path):
     assert findings(icd.directory(tmp_path)) == []
-    edges = node("X", 5, 1, lat=-90 * DEGREE, lon=180 * DEGREE, height=9000)
-    assert findings(icd.directory(tmp_path, cluster=icd.cluster([*icd.NODES, edges]))) == []
+    edges = with_node("X", 5, 1, lat=-90 * DEGREE, lon=180 * DEGREE, height=9000)
+    in_sequence = with_states(*icd.STATES, state(65, [A]), state(64, [B]))
+    for files in (edges, in_sequence, with_map(dates=icd.DATES[:14] * 2)):
+        assert findings(icd.directory(tmp_path, **files)) == []
+
+
+def test_an_extract_needs_only_its_own_stations_states(tmp_path):
+    own = with_map([(1, 1, ONE)])
+    states = [state(1, [A]), state(3, [A, B]), state(66, [A, B])]
+    folder = icd.directory(tmp_path, **with_states(*states), **own)
+    assert findings(folder) == findings(folder / "cluster.dat") == []
+    (found,) = findings(icd.directory(tmp_path, **with_states(*states[1:]), **own))
+    assert found.text.startswith("lack state 1, which ALPHA falls back to")
+
+
+@pytest.mark.parametrize(("order", "lockout"), [(1, "intermittent"), (-1, None)])
+def test_lockout_that_depends_on_the_order_of_bands(tmp_path, order, lockout):
+    normal, intermittent = (A, SR | icd.NORMAL, 0, 255), (A, icd.INTERMITTENT, 0, 255)
+
+    def changing_by(*bands):
+        return icd.directory(tmp_path, **with_map([(0, 0, [normal]), (0, 1, bands)]))
+
+    assert findings(changing_by(intermittent)) == []
+    (found,) = findings(changing_by(*[(A, icd.NORMAL, 0, 0), intermittent][::order]))
+    assert (found.clause, found.field) == ("MAP-28", "sysmp.cells.bands.lo")
+    coverage = load_map(tmp_path)
+    assert (coverage.warnings, coverage.at(45.5, -1.5, 0)[0].lockout) == ((found,), lockout)
 
 
 @pytest.mark.parametrize(
