@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from captures import hextext, network, pcap, pcapng, recordings
+from captures import network, pasted, pcap, pcapng, recordings
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
 from captures.source import HEAD, Source
@@ -36,11 +36,12 @@ CONTAINERS = {
         Container(
             "pcapng", pcapng.is_pcapng, lambda s, d: network.payloads(pcapng.read_pcapng(s, d), d)
         ),
+        # Before the recordings, whose weak signs a long text shows by chance.
+        Container("hex", pasted.is_pasted, pasted.read_pasted),
         Container("gps", recordings.is_gps, recordings.read_gps, holds_asterix=True),
         Container("rff", recordings.is_rff, recordings.read_rff, holds_asterix=True),
         Container("final", recordings.is_final, recordings.read_final, holds_asterix=True),
         Container("rply", recordings.is_rply, recordings.read_rply, holds_asterix=True),
-        Container("hex", hextext.is_hex_text, hextext.read_hex_text),
         Container("raw", lambda head: True, _read_plain),
     )
 }

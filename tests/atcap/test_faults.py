@@ -8,7 +8,10 @@ import pytest
 
 from tests.support import values
 
-FOLDERS = ("values/",)
+FOLDERS = (
+    "text/",
+    "values/",
+)
 
 
 def cases():
