@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import socket
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -16,8 +16,8 @@ SECOND = 1_000_000_000
 LARGEST_PACKET = 256 * 1024
 
 # "file" is a plain run of bytes; "recording" holds payloads without addresses; "link" is a
-# link type that carries no IP.
-Transport = Literal["udp", "tcp", "file", "recording", "link"]
+# link type that carries no IP; "llc" is 802.2 straight on Ethernet, whose ports are its SAPs.
+Transport = Literal["udp", "tcp", "llc", "file", "recording", "link"]
 
 
 def host_text(address: bytes) -> str:
@@ -39,6 +39,7 @@ class Flow:
     dst: str = ""
     dport: int = 0
     link_type: int = 0
+    macs: bytes = b""  # of LLC, which has no `src` and `dst`: the receiver's, then the sender's
 
     @property
     def is_stream(self) -> bool:
@@ -47,14 +48,14 @@ class Flow:
 
     @property
     def source(self) -> str | None:
-        return endpoint(self.src, self.sport) if self.src else None
+        return endpoint(self.src, self.sport) if self.src else self.macs[6:].hex(":") or None
 
     @property
     def destination(self) -> str | None:
-        return endpoint(self.dst, self.dport) if self.dst else None
+        return endpoint(self.dst, self.dport) if self.dst else self.macs[:6].hex(":") or None
 
     def __str__(self) -> str:
-        if self.src:
+        if self.src or self.macs:
             return f"{self.transport} {self.source} > {self.destination}"
         return (
             f"link type {self.link_type}" if self.transport == "link" else f"the {self.transport}"
@@ -98,7 +99,8 @@ class Batch:
     reopened: Mask  # whether a new connection on the same ports begins here
     link_start: Ints  # the packet's Ethernet header, VLAN tags included; empty if it has none
     link_end: Ints
-    ignored: int = 0  # packets read with these that are neither UDP nor TCP
+    ignored: int = 0  # packets read with these that give no payload
+    unread: Mapping[str, int] = field(default_factory=dict)  # what those were, as a reader gives it
     clock_is_time_of_day: bool = False
 
     @classmethod

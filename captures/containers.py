@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from captures import network, pasted, pcap, pcapng, recordings
+from captures import foreign, network, pasted, pcap, pcapng, recordings, snoop
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
 from captures.source import HEAD, Source
@@ -36,6 +36,9 @@ CONTAINERS = {
         Container(
             "pcapng", pcapng.is_pcapng, lambda s, d: network.payloads(pcapng.read_pcapng(s, d), d)
         ),
+        Container(
+            "snoop", snoop.is_snoop, lambda s, d: network.payloads(snoop.read_snoop(s, d), d)
+        ),
         # Before the recordings, whose weak signs a long text shows by chance.
         Container("hex", pasted.is_pasted, pasted.read_pasted),
         Container("gps", recordings.is_gps, recordings.read_gps, holds_asterix=True),
@@ -49,4 +52,8 @@ CONTAINERS = {
 
 def identify(source: Source) -> Container:
     head = source.peek(HEAD, least=12)
-    return next(container for container in CONTAINERS.values() if container.recognises(head))
+    foreign.refuse_marked(head, source.name)
+    found = next(container for container in CONTAINERS.values() if container.recognises(head))
+    if found.name == "raw":
+        foreign.refuse_unmarked(head, source.name)
+    return found

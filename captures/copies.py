@@ -35,7 +35,7 @@ class Copies:
             self._sendings[payload] = deque(maxlen=64)
         sendings = self._sendings[payload]
         for sent, paths in sendings:
-            is_reply = bool(path[0].src) and path[0].source == paths[0][0].destination
+            is_reply = bool(path[0].source) and path[0].source == paths[0][0].destination
             if abs(seconds - sent) <= WINDOW and path not in paths and not is_reply:
                 paths.append(path)
                 return True

@@ -5,6 +5,7 @@ import struct
 
 from captures.batch import Flow
 from captures.diagnoses import InputError
+from captures.headers import LLC, LONGEST_802_3
 
 LARGEST_DATAGRAM = 65507
 # For payloads that came without addresses. These are reserved for documentation.
@@ -30,6 +31,14 @@ def _checksum(data: bytes) -> bytes:
     import dpkt  # slow to load, and reading does not need it
 
     return int(dpkt.in_cksum(data)).to_bytes(2)
+
+
+def llc_frame(flow: Flow, payload: bytes, link: bytes = b"") -> bytes:
+    """The payload as unnumbered information, under the Ethernet header `link` if given."""
+    macs = link[:-2] or flow.macs or mac_for(UNADDRESSED.dst) + mac_for(UNADDRESSED.src)
+    size = len(payload) + 3
+    length = size if size <= LONGEST_802_3 else LLC  # jumbo frames have an EtherType instead
+    return macs + struct.pack("!HBBB", length, flow.dport, flow.sport, 3) + payload
 
 
 def ethernet_frame(

@@ -10,15 +10,18 @@ from captures.arrays import Bytes, Ints, Mask, numbers
 from captures.batch import SECOND
 from captures.diagnoses import Diagnoses, InputError
 from captures.framing import Framing, read_records
-from captures.source import Source
+from captures.source import HEAD, Source
 
 FILE_HEADER = 24
-# Each magic number gives the byte order, nanoseconds in a tick, and the record header's size.
+# Each magic number gives the byte order, nanoseconds in a tick, and the sizes that a record's
+# header may have. Nokia (20), Red Hat 6.1 (24) and SuSE 6.3 (28) grew it and kept the number.
+KINDS = (0xA1B2C3D4, 1000, (16, 20, 24)), (0xA1B23C4D, 1, (16,)), (0xA1B2CD34, 1000, (24, 28))
 MAGICS = {
-    struct.pack(order + "I", magic): (order, tick, header)
+    struct.pack(order + "I", magic): (order, tick, headers)
     for order in "<>"
-    for magic, tick, header in ((0xA1B2C3D4, 1000, 16), (0xA1B23C4D, 1, 16), (0xA1B2CD34, 1000, 24))
+    for magic, tick, headers in KINDS
 }
+IP_ON_ETHERNET = b"\x08\x00\x45", b"\x86\xdd\x60"
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,7 @@ def is_pcap(head: bytes) -> bool:
     return head[:4] in MAGICS
 
 
-def read_pcap(source: Source, diagnoses: Diagnoses) -> Iterator[Packets]:
-    head = source.skip(FILE_HEADER)
-    if len(head) < FILE_HEADER or not is_pcap(head):
-        raise InputError("the pcap header is missing or cut short")
-    order, tick, header = MAGICS[head[:4]]
-    link_type = struct.unpack_from(order + "I", head, 20)[0] & 0xFFFF  # above: the FCS's length
+def _framing(order: str, tick: int, header: int) -> Framing:
     word = order + "u4"
 
     def is_sound(data: Bytes, start: Ints, end: Ints) -> Mask:
@@ -55,7 +53,25 @@ def read_pcap(source: Source, diagnoses: Diagnoses) -> Iterator[Packets]:
         sound: Mask = timely & sized & (on_wire < 1 << 24) & (captured + on_wire > 0)
         return sound
 
-    framing = Framing(8, order + "I", header, header, is_sound)
+    return Framing(8, order + "I", header, header, is_sound)
+
+
+def _variant(records: bytes, usual: Framing, *others: Framing) -> Framing:
+    """The usual one, also for a damaged file, unless only another fits the first records."""
+    if records[usual.overhead + 12 :].startswith(IP_ON_ETHERNET):
+        return usual
+    return next((each for each in (usual, *others) if each.begins(records)), usual)
+
+
+def read_pcap(source: Source, diagnoses: Diagnoses) -> Iterator[Packets]:
+    head = source.skip(FILE_HEADER)
+    if len(head) < FILE_HEADER or not is_pcap(head):
+        raise InputError("the pcap header is missing or cut short")
+    order, tick, headers = MAGICS[head[:4]]
+    link_type = struct.unpack_from(order + "I", head, 20)[0] & 0xFFFF  # above: the FCS's length
+    framings = (_framing(order, tick, header) for header in headers)
+    framing = _variant(source.peek(HEAD, least=1), *framings)
+    word, header = order + "u4", framing.overhead
     for records in read_records(source, framing, diagnoses, FILE_HEADER):
         data, start, end = records.data, records.start, records.end
         time = numbers(data, start, word) * SECOND + numbers(data, start + 4, word) * tick

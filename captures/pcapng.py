@@ -14,6 +14,8 @@ from captures.pcap import Packets
 from captures.source import Source
 
 SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+# Wireshark numbers these too: custom blocks, systemd's journal entries and Sysdig's events.
+OTHER_FRAMES = 0x00000BAD, 0x40000BAD, 9, 0x204, 0x216, 0x221
 BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 RESOLUTION_OPTION, OFFSET_OPTION = 9, 14
 LARGEST_BLOCK = 16 << 20
@@ -25,6 +27,7 @@ class Interface:
     link_type: int
     ticks_per_second: int = 1_000_000
     offset: int = 0
+    snap_length: int = 0  # 0 is no limit
 
     def times(self, high: Ints, low: Ints) -> Ints:
         ticks = high.astype(np.uint64) << np.uint64(32) | low.astype(np.uint64)
@@ -44,8 +47,8 @@ def _section_order(block: bytes) -> str | None:
 
 
 def _interface(block: bytes, order: str) -> Interface:
-    link_type, rate, offset = struct.unpack_from(order + "H", block, 8)[0], 1_000_000, 0
-    at = 16
+    link_type, snap_length = struct.unpack_from(order + "H2xI", block.ljust(16, b"\0"), 8)
+    at, rate, offset = 16, 1_000_000, 0
     while at + 8 <= len(block):
         code, size = struct.unpack_from(order + "HH", block, at)
         value = block[at + 4 : at + 4 + size]
@@ -54,7 +57,8 @@ def _interface(block: bytes, order: str) -> Interface:
         elif code == OFFSET_OPTION and len(value) == 8:
             offset = struct.unpack(order + "q", value)[0]
         at += 4 + -(-size // 4) * 4
-    return Interface(link_type, min(rate, 1 << 63), max(-LAST_SECOND, min(offset, LAST_SECOND)))
+    offset = max(-LAST_SECOND, min(offset, LAST_SECOND))
+    return Interface(link_type, min(rate, 1 << 63), offset, snap_length)
 
 
 def _framing(order: str) -> Framing:
@@ -75,11 +79,12 @@ class _Reader:
     def blocks(self, data: Bytes, start: Ints, end: Ints) -> Iterator[Packets]:
         kind = numbers(data, start, self.order + "u4")
         is_packet = np.isin(kind, (PACKET, OLD_PACKET, SIMPLE_PACKET))
-        done = 0
+        frame = self.frames + np.cumsum(is_packet | np.isin(kind, OTHER_FRAMES))
+        self.frames, done = int(frame[-1]), 0
         for row in [*places((kind == SECTION) | (kind == INTERFACE)).tolist(), len(start)]:
             rows = done + places(is_packet[done:row])
             if len(rows):
-                yield self.packets(data, start[rows], end[rows], kind[rows])
+                yield self.packets(data, start[rows], end[rows], kind[rows], frame[rows])
             if row < len(start) and kind[row] == SECTION:
                 self.interfaces = []
             elif row < len(start):
@@ -88,7 +93,7 @@ class _Reader:
                 )
             done = row + 1
 
-    def packets(self, data: Bytes, start: Ints, end: Ints, kind: Ints) -> Packets:
+    def packets(self, data: Bytes, start: Ints, end: Ints, kind: Ints, frame: Ints) -> Packets:
         def word(at: int) -> Ints:
             return numbers(data, start + at, self.order + "u4")
 
@@ -97,9 +102,10 @@ class _Reader:
         interface[simple] = 0
         first = start + np.where(simple, 12, 28)
         on_wire = np.where(simple, word(8), word(24))
-        size = np.where(simple, np.minimum(on_wire, end - 4 - first), word(20))
-        frame = np.arange(len(start)) + self.frames + 1
-        self.frames += len(start)
+        room = end - 4 - first
+        if self.interfaces and self.interfaces[0].snap_length:  # or padding would count as data
+            room = np.minimum(room, self.interfaces[0].snap_length)
+        size = np.where(simple, np.minimum(on_wire, room), word(20))
         keep = np.ones(len(start), bool)
         for faulty, cause in (
             (size > LARGEST_PACKET, f"is over the limit of {LARGEST_PACKET // 1024} KiB"),

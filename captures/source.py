@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import select
 import stat
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from captures.diagnoses import Diagnoses, InputError
+from captures.text import encodable
 
 CHUNK = 3 << 20
 HEAD = 1 << 17  # what recognition by content gets to see
@@ -21,25 +24,52 @@ MOST_WRAPPERS = 3
 XZ_MEMORY = 256 << 20
 
 
+if sys.platform == "win32":
+
+    def _is_ready(pipe: Any, seconds: float) -> bool:
+        """Windows can select only sockets."""
+        import _winapi
+        import msvcrt
+
+        handle, until = msvcrt.get_osfhandle(pipe.fileno()), time.monotonic() + seconds
+        try:
+            while not _winapi.PeekNamedPipe(handle, 0)[0]:
+                if time.monotonic() >= until:
+                    return False
+                time.sleep(0.005)
+        except OSError as error:  # a console cannot be asked
+            return isinstance(error, BrokenPipeError)
+        return True
+
+else:
+
+    def _is_ready(pipe: Any, seconds: float) -> bool:
+        return bool(select.select([pipe], [], [], seconds)[0])
+
+
 class Source:
     """Reads in large pieces, and can look ahead."""
 
-    def __init__(self, stream: Any, diagnoses: Diagnoses, inner: Source | None = None) -> None:
-        self._stream, self._diagnoses, self._inner = stream, diagnoses, inner
+    def __init__(
+        self, stream: Any, diagnoses: Diagnoses, name: str = "", inner: Source | None = None
+    ) -> None:
+        """`inner` is what the stream unpacks."""
+        self.stream, self.name, self._diagnoses, self._inner = stream, name, diagnoses, inner
         self._ahead = b""
         self._consumed = 0
+        self._due = 0.0  # when a slow pipe has held back `_ahead` long enough
         self.ended = False
         self.size: int | None = inner.size if inner else None
         self._pipe = inner is None and self._inspect()
 
     def _inspect(self) -> bool:
         try:
-            status = os.fstat(self._stream.fileno())
+            status = os.fstat(self.stream.fileno())
         except (OSError, AttributeError):
             return False
         if stat.S_ISREG(status.st_mode):
             self.size = status.st_size
-        return self.size is None and os.name == "posix"
+        return self.size is None
 
     @property
     def consumed(self) -> int:
@@ -47,19 +77,25 @@ class Source:
         return self._inner.consumed if self._inner else self._consumed
 
     @property
+    def is_seekable(self) -> bool:
+        """Whether `stream` is a whole file, just as it is stored."""
+        seekable = self._inner is None and not self._pipe and hasattr(self.stream, "seekable")
+        return seekable and self.stream.seekable() and self.stream.tell() == self._consumed
+
+    @property
     def exhausted(self) -> bool:
         return self.ended and not self._ahead
 
     def _fill(self, size: int, least: int) -> bytes:
         pieces, have = [], 0
-        deadline = time.monotonic() + PIPE_PATIENCE
+        if not self._ahead:
+            self._due = time.monotonic() + PIPE_PATIENCE
         while have < size and not self.ended:
-            if self._pipe and have >= least:
-                wait = deadline - time.monotonic()
-                if wait <= 0 or not select.select([self._stream], [], [], wait)[0]:
-                    break
+            wait = max(self._due - time.monotonic(), 0)
+            if self._pipe and have >= least and not _is_ready(self.stream, wait):
+                break
             try:
-                piece = self._stream.read1(size - have)
+                piece = self.stream.read1(size - have)
             except Exception as error:  # each decompressor has errors of its own
                 if not self._inner and not isinstance(error, OSError):
                     raise
@@ -115,13 +151,17 @@ class _Unxz:
 
 
 def _unpacker(source: Source) -> Any:
-    magic = source.peek(6)
+    magic = source.peek(10, least=6)
     stream: Any = source
     if magic.startswith(b"\x1f\x8b\x08"):
         import gzip
 
         return gzip.GzipFile(fileobj=stream, mode="rb")
-    if magic == b"\xfd7zXZ\0":
+    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", magic):  # a block, or the end
+        import bz2
+
+        return bz2.BZ2File(stream)
+    if magic.startswith(b"\xfd7zXZ\0"):
         return _Unxz(source)
     skippable = magic[1:4] == b"\x2a\x4d\x18" and magic[0] >> 4 == 5
     if magic.startswith(b"\x28\xb5\x2f\xfd") or skippable:
@@ -134,17 +174,43 @@ def _unpacker(source: Source) -> Any:
     return None
 
 
-Input = str | os.PathLike[str] | bytes | io.BufferedIOBase
+def unpacked(source: Source, diagnoses: Diagnoses) -> Source:
+    for _ in range(MOST_WRAPPERS):
+        if not (unpacker := _unpacker(source)):
+            break
+        source = Source(unpacker, diagnoses, source.name, source)
+    return source
+
+
+@dataclass(frozen=True)
+class Member:
+    """A file in an archive, as an input of its own."""
+
+    archive: Input
+    place: tuple[int, ...]  # its number in the archive, after those of the archives that it is in
+    name: str
+
+
+Input = str | os.PathLike[str] | bytes | io.BufferedIOBase | Member
 
 
 def input_name(given: Input) -> str:
     if isinstance(given, str | os.PathLike):
-        return "standard input" if given == "-" else os.fspath(given)
-    return str(getattr(given, "name", "the input"))
+        return "standard input" if given == "-" else encodable(os.fspath(given))
+    return encodable(str(getattr(given, "name", "the input")))
+
+
+def _why_not(path: str, error: OSError) -> str:
+    if os.path.isdir(path) and os.access(path, os.R_OK):
+        return "the folder holds no files"
+    if re.search(r"[*?]", path) and not os.path.lexists(path):
+        return "no file matches"
+    return str(error.strerror)
 
 
 @contextmanager
-def _opened(given: Input) -> Iterator[Any]:
+def opened(given: Input) -> Iterator[Any]:
+    """A path, "-" for standard input, a binary file or the bytes themselves, as a binary file."""
     if isinstance(given, bytes):
         yield io.BytesIO(given)
     elif not isinstance(given, str | os.PathLike):
@@ -155,20 +221,21 @@ def _opened(given: Input) -> Iterator[Any]:
         try:
             stream = open(given, "rb")  # noqa: SIM115 - closed below, outside this handler
         except OSError as error:
-            raise InputError(f"{input_name(given)}: {error.strerror}") from None
+            raise InputError(_why_not(os.fspath(given), error)) from None
         with stream:
             yield stream
 
 
 @contextmanager
 def open_source(given: Input, diagnoses: Diagnoses) -> Iterator[Source]:
-    """Open a path, "-" for standard input, a binary file or the bytes themselves."""
-    with _opened(given) as stream:
-        source = Source(stream, diagnoses)
-        for _ in range(MOST_WRAPPERS):
-            if not (unpacker := _unpacker(source)):
-                break
-            source = Source(unpacker, diagnoses, source)
+    """One file that is no archive; `captures.inputs` opens any."""
+    name = input_name(given)
+    with ExitStack() as stack:
+        try:
+            stream = stack.enter_context(opened(given))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        source = unpacked(Source(stream, diagnoses, name), diagnoses)
         if not source.peek(1):
-            raise InputError(f"{input_name(given)}: the file is empty")
+            raise InputError(f"{name}: the file is empty")
         yield source

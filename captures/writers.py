@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 from captures.batch import SECOND, Flow
 from captures.diagnoses import InputError
-from captures.frames import LARGEST_DATAGRAM, UNADDRESSED, ethernet_frame
+from captures.frames import LARGEST_DATAGRAM, UNADDRESSED, ethernet_frame, llc_frame
 
 ETHERNET = 1
 SNAP_LENGTH = 262144
@@ -67,6 +67,9 @@ class PacketWriter(CaptureWriter):
         flow, time = payload.flow, max(payload.time, 0)
         if flow.transport == "link":
             self.write_frame(payload.data, time, flow.link_type)
+            return
+        if flow.transport == "llc":
+            self.write_frame(llc_frame(flow, payload.data, payload.link), time)
             return
         if not flow.src:
             fits = len(payload.data) <= LARGEST_DATAGRAM
