@@ -78,7 +78,9 @@ def _chunks(
     diagnoses = Diagnoses(show or _warn)
     if isinstance(path := options.get("map"), str | os.PathLike):
         options = {**options, "map": load_map(path)}
-    yield from request.selected(Reader([source], make_settings(**options), diagnoses))
+    yield from request.selected(
+        Reader([source], make_settings(**options, show=diagnoses.show), diagnoses)
+    )
     diagnoses.close()
 
 

@@ -5,13 +5,11 @@ from __future__ import annotations
 import datetime
 import os
 import re
-import runpy
-import traceback
 from collections.abc import Iterable, Mapping
-from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING
 
+from atcap.loading import Show, definition_paths
+from atcap.loading import load_definitions as load_definitions
 from captures.containers import CONTAINERS
 from captures.diagnoses import InputError
 from captures.files import PathName
@@ -23,25 +21,6 @@ if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap
 
 ALIASES = {"ioss": "final", "ff": "final", "ast": "raw"}
-
-
-@cache
-def _run_once(path: Path, modified: int) -> None:
-    runpy.run_path(str(path))
-
-
-def load_definitions(path: PathName) -> None:
-    """Run a Python file that declares layers; they register themselves."""
-    file = Path(path).resolve()
-    try:
-        _run_once(file, file.stat().st_mtime_ns)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == str(file)]
-        line = lines[-1] if lines else getattr(error, "lineno", "?")
-        raise InputError(f"{path}, line {line}: {type(error).__name__}: {error}") from None
 
 
 def parse_editions(words: Iterable[str]) -> dict[int, str]:
@@ -74,10 +53,10 @@ def make_settings(
     dedupe: bool = False,
     reverse_ldf_bits: bool = False,
     map: PathName | CoverageMap | None = None,
+    show: Show = lambda diagnosis: None,
 ) -> Settings:
-    """Each argument is the command line's option of that name."""
-    for path in load:
-        load_definitions(path)
+    """Each argument is the command line's option of that name; `show` hears of loaded files."""
+    load_definitions(definition_paths(load), show)
     try:
         chosen = {
             n: catalogue.record_class(n, name).edition for n, name in (editions or {}).items()

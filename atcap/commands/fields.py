@@ -51,13 +51,13 @@ def command(pattern: str, kind: str, load: tuple[str, ...]) -> None:
 
     PATTERN is part of a name or title, or a name with * and ? in it.
     """
-    from atcap.settings import load_definitions
+    from atcap.console.terminal import say
+    from atcap.loading import definition_paths, load_definitions
     from captures.diagnoses import InputError
     from captures.text import printable
     from dissectors import registry
 
-    for path in load:
-        load_definitions(path)
+    load_definitions(definition_paths(load), say)
     wanted = pattern.lower()
     found = [
         entry

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from atcap.console.terminal import say
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
@@ -20,8 +22,9 @@ def examples(*lines: str) -> str:
 
 files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True)
 load_option = click.option(
-    "--load", metavar="FILE.py", multiple=True, help="Run a file that declares your own layers."
-)
+    "--load", metavar="FILE_OR_DIR", multiple=True,
+    help="Add definitions: .ast, XML, JSON or Python. ATCAP_LOAD lists more.",
+)  # fmt: skip
 filter_option = click.option(
     "-Y", "--filter", "display_filter", metavar="FILTER",
     help="Take only the records that match, in Wireshark's syntax.",
@@ -70,7 +73,7 @@ def decoding_options_but_map(command: Callable[..., Any]) -> Callable[..., Any]:
         editions, moment = parse_editions(given.pop("edition")), given.pop("date")
         stated = {name: given.pop(name) for name in _DECODING_NAMES}
         stated["map"] = given.pop("map", None)
-        settings = make_settings(editions, date=moment and moment.date(), **stated)
+        settings = make_settings(editions, date=moment and moment.date(), show=say, **stated)
         return command(*arguments, settings=settings, **given)
 
     return _decoding(with_settings)

@@ -182,7 +182,9 @@ class Asterix(Format):
     def finish(self) -> None:
         for category, count in sorted(self.unknown.items()):
             blocks = counted(count, "block")
-            text = f"category {category} is not known: {blocks} not decoded; see --load"
+            text = (
+                f"category {category} is not known: {blocks} not decoded; {catalogue.HOW_TO_LOAD}"
+            )
             self.diagnoses.add(
                 Diagnosis("unknown-category", text, field=f"cat{category:03}"), count, whole=True
             )

@@ -165,16 +165,20 @@ class Expanded(Node):
         super().__init__(field, place)
         self.end = explicit_end(self.data, self.at)
 
+    def _content(self, place: Place) -> Node:
+        return locate(self.field.row, place) if self.field.row else Items(self.field, place)
+
     @cached_property
     def children(self) -> Sequence[Node]:
         content = Place(self, None, self.at + 1)
-        items = Items(self.field, content)
+        items = self._content(content)
         fits = items.end == self.end
         misfits = places(~fits)
         if len(misfits):
-            items = Items(self.field, content.take(places(fits)))
+            items = self._content(content.take(places(fits)))
         self._items, nodes = items, []
-        for node in items.children:  # the subfields hang from here, with no level between
+        # The subfields hang from here, with no level between.
+        for node in items.children if len(items) else ():
             rows = None if node.rows is None and not len(misfits) else node.rows_within(self)
             node.parent, node.rows = content.parent, rows
             nodes.append(node)

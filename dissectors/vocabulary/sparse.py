@@ -7,7 +7,14 @@ from typing import Any, ClassVar
 
 from dissectors.vocabulary.field import ABSENT, Found, LayerField, is_automatic, unwrap
 from dissectors.vocabulary.layer import Layer, fixed_bits
-from dissectors.vocabulary.sequences import Explicit, Nested, Rest, read_explicit, write_explicit
+from dissectors.vocabulary.sequences import (
+    Explicit,
+    Group,
+    Nested,
+    Rest,
+    read_explicit,
+    write_explicit,
+)
 from dissectors.vocabulary.wire import BitWriter, Cursor, DecodeError, FieldError, inside
 
 Slots = Sequence[LayerField | None]  # one for each FSPEC bit; None is a spare bit
@@ -147,11 +154,25 @@ class Compound(Nested):
 
 
 class ExpansionLayer(CompoundLayer):
+    structure: ClassVar[Expansion]
+
+    def _read_content(self, cursor: Cursor) -> None:
+        if not self.structure.row:
+            return super().read_fields(cursor)
+        self.read_each(cursor, self.structure.row.members)
+        for field in self.declared:
+            field.after_read(self)
+
+    def write_items(self, writer: BitWriter, values: dict[str, Any]) -> None:
+        if not self.structure.row:
+            return super().write_items(writer, values)
+        self.write_each(writer, self.structure.row.members, values)
+
     def read_fields(self, cursor: Cursor) -> None:
         content = read_explicit(cursor)
         inner = Cursor(content)
         try:
-            super().read_fields(inner)
+            self._read_content(inner)
             fits = not inner.left
         except DecodeError:
             fits = False
@@ -175,8 +196,16 @@ class Expansion(Compound):
 
     base = ExpansionLayer
 
-    def __init__(self, name: str, title: str, slots: Slots, fspec_octets: int = 1) -> None:
-        super().__init__(name, title, slots, fspec_octets)
+    row: Group | None = None  # its content, if that has no FSPEC
+
+    def __init__(self, name: str, title: str, slots: Slots, fspec_octets: int | None = 1) -> None:
+        """With `fspec_octets=None` there is no FSPEC: the fields are all sent, in a row."""
+        if fspec_octets is None:
+            self.row = Group(name, title, [field.as_optional() for field in slots if field])
+            self.slots, self.fspec_octets = list(self.row.members), 0
+            Nested.__init__(self, name, title, self.row.members)
+        else:
+            super().__init__(name, title, slots, fspec_octets)
         self.fields_inside.append(Surplus("undecoded", "Content that does not fit the expansion"))
 
 
@@ -187,7 +216,7 @@ class Reading(Expansion):
     """
 
     def __init__(
-        self, name: str, title: str, slots: Slots, fspec_octets: int = 1, *, of: str
+        self, name: str, title: str, slots: Slots, fspec_octets: int | None = 1, *, of: str
     ) -> None:
         super().__init__(name, title, slots, fspec_octets)
         self.of, self.optional, self.default = of, True, ABSENT

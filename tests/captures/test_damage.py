@@ -105,7 +105,8 @@ def test_an_unknown_category_among_raw_blocks(read):
     unknown = block(199, bytes(range(40)))
     code, ranges, err = read(unknown + unknown.join(BLOCKS) + unknown)
     assert (code, ranges) == (1, ALL)
-    assert err == "category 199 is not known: 41 blocks not decoded; see --load\n"
+    hint = "--load takes its definition as .ast, XML, JSON or Python"
+    assert err == f"category 199 is not known: 41 blocks not decoded; {hint}\n"
 
 
 def test_the_snap_length_is_named(read):

@@ -94,23 +94,23 @@ class _Converter:
         return self.element(definition, path, title)
 
     def explicit(self, definition: Definition, path: str, title: str) -> v.LayerField:
-        """With a `reading` of its own, the item stays hex text and is decoded beside that."""
+        """With a `reading` of another name, the item stays hex text and is decoded beside that."""
         name, layout = path.rpartition(".")[2], definition.get("reading")
-        expansion = self.expansion if definition["expands"] else None
-        if definition["expands"] and self.category == RE_STAYS_HEX and not layout:
-            if not expansion:
+        if definition["expands"] and not layout:
+            if self.category == RE_STAYS_HEX:
                 from dissectors.asterix.layers.cat020_ref import SLOTS
 
                 return v.Reading("ref", title, SLOTS, of=name).beside(title)
-            layout = expansion | {"name": "REF"}
-        if layout:
-            twin = field_name(layout["name"])
-            slots = self.members(layout["slots"], path.removesuffix(name) + twin)
-            return v.Reading(twin, title, slots, layout["fspec_octets"], of=name).beside(title)
-        if expansion:
-            slots = self.members(expansion["slots"], path)
-            return v.Expansion(name, title, slots, expansion["fspec_octets"])
-        return v.Explicit(name, title)
+            layout = self.expansion and self.expansion | {"name": name}
+        if not layout:
+            return v.Explicit(name, title)
+        twin = field_name(layout["name"]) or name
+        slots = self.members(
+            layout.get("slots") or layout["fields"], path.removesuffix(name) + twin
+        )
+        if twin == name:
+            return v.Expansion(name, title, slots, layout.get("fspec_octets"))
+        return v.Reading(twin, title, slots, layout.get("fspec_octets"), of=name).beside(title)
 
     def element(self, definition: Definition, path: str, title: str) -> v.Element:
         name, bits = path.rpartition(".")[2], definition["bits"]
@@ -155,3 +155,16 @@ def convert(
         attributes["fields_desc"] = [key and items[key] for key in definition["uaps"][""]]
     title = annotations.CATEGORY_TITLES.get(category) or definition.get("title")
     return Record.subclass(name, title or f"Category {category}", **attributes)
+
+
+def with_layout(layer: type[Record], part: str, layout: Definition, replaces: bool) -> type[Record]:
+    """The layer with its "re" or "sp" item decoded, under the other of the item's two names."""
+    twins = {part: part + "f", part + "f": part}
+    slots = list(layer.structure.slots)
+    for place, item in enumerate(slots):
+        if isinstance(item, v.Explicit) and item.name in twins and (replaces or not item.reading):
+            definition = {"expands": False, "reading": layout | {"name": twins[item.name]}}
+            slots[place] = _Converter(layer.category, None).explicit(
+                definition, item.name, item.title
+            )
+    return layer.subclass(layer.__name__, layer._name, fields_desc=slots, from_catalogue=True)

@@ -188,6 +188,9 @@ def _sequence(nodes: list[Node]) -> Definition:
             raise node.error("a field may depend only on the FX bit before it")
         fx = _fx_name(node)
         parts[-1] += _fields(node, bool(fx))
+    last = parts[-1][-1]
+    if parts[1:] and not fx and last["kind"] == "spare":  # files leave the last FX bit out
+        parts[-1][-1:] = [spare(last["bits"] - 1)] if last["bits"] > 1 else []
     return {"kind": "extended", "parts": parts} if fx or parts[1:] else as_one(parts[0])
 
 

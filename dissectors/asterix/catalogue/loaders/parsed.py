@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 from dissectors.asterix.catalogue.definitions import Definition
@@ -13,6 +14,9 @@ LARGEST_FILE = 4 << 20
 DEEPEST_NESTING = 40
 MOST_SLOTS = 448  # of a UAP or a compound item: an FSPEC of 64 octets
 LONGEST_ROW = 4096  # octets of fixed fields
+
+SUFFIXES = (".ast", ".xml", ".json")
+NO_DEFINITION = "no asterix-specs, CroatiaControl or jASTERIX definition"
 
 Part = Literal["record", "re", "sp"]
 
@@ -54,6 +58,12 @@ class Parsed:
         except DefinitionError as error:
             error.item = error.item or item
             self.faults.append(error)
+
+
+def read(path: Path) -> bytes:
+    """Enough of the file to tell that it is too large."""
+    with path.open("rb") as file:
+        return file.read(LARGEST_FILE + 1)
 
 
 def whole_number(value: Any, what: str, line: int, lowest: int, highest: int) -> int:
