@@ -1,10 +1,12 @@
 """The `atcap` command: finds its subcommands, and turns every ending into an exit code."""
 
+import errno
 import gc
 import importlib
 import io
 import os
 import pkgutil
+import stat
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -12,7 +14,7 @@ from typing import NoReturn
 import click
 
 from atcap import __version__, commands
-from atcap.console.terminal import say
+from atcap.console.terminal import INPUT_FAILED, say
 from atcap.console.tuning import tune_process
 from captures.diagnoses import InputError
 
@@ -42,26 +44,33 @@ def atcap() -> None:
     """Decode, check and replay air-traffic surveillance traffic."""
 
 
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows calls a write to one an invalid argument."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename:
+        return stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    return isinstance(error, BrokenPipeError)
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and give its exit code. A command returns 1 if data was lost."""
     try:
         with atcap.make_context("atcap", list(arguments)) as context:
             code = atcap.invoke(context)
         sys.stdout.flush()
-        return int(code or 0)
+        return FAILED if context.meta.get(INPUT_FAILED) else int(code or 0)
     except click.exceptions.Exit as ending:
         return ending.exit_code
     except click.ClickException as error:
         error.show()
     except (KeyboardInterrupt, click.Abort):
         return INTERRUPTED
-    except BrokenPipeError:
-        # Python flushes standard output once more on the way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except InputError as error:
         say(str(error))
     except OSError as error:
+        if _is_closed_pipe(error):
+            # Python flushes standard output once more on the way out.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
         say(": ".join(str(part) for part in (error.filename, error.strerror or error) if part))
     except Exception as error:
         if os.environ.get("ATCAP_TRACEBACK"):
@@ -74,7 +83,9 @@ def main() -> NoReturn:
     tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # On Windows, a pipe or a file would otherwise get the ANSI code page.
+            encoding = "utf-8" if sys.platform == "win32" else None
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     code = run(sys.argv[1:])
     gc.freeze()  # spares a last collection, which takes longer than a small file does
     sys.exit(code)

@@ -7,14 +7,29 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import click
+
 from captures.diagnoses import Diagnoses
 from captures.text import printable
 
 PROGRESS_AFTER = 1.0  # seconds; shorter jobs show none
+INPUT_FAILED = "atcap.input_failed"  # in click's `meta`
 
 
 def say(text: object) -> None:
     print(f"atcap: {printable(str(text))}", file=sys.stderr)
+
+
+def failure_teller() -> Callable[[str], None]:
+    """A function, for any thread, that names a bad input: the command goes on, and ends with 2."""
+    context = click.get_current_context(silent=True)
+
+    def tell(text: str) -> None:
+        say(text)
+        if context:
+            context.meta[INPUT_FAILED] = True
+
+    return tell
 
 
 def restore_ctrl_c() -> None:
