@@ -10,7 +10,6 @@ import numpy as np
 from captures.arrays import Bytes
 from captures.diagnoses import InputError
 from dissectors import registry
-from dissectors.columns.nodes import Values
 from dissectors.columns.table import CONTEXT, Table
 from dissectors.decoding.chunk import Chunk
 from dissectors.vocabulary import Constant, Element, Layer, LayerField, Text
@@ -101,25 +100,23 @@ class Editor:
         self.edits = edits
         self.changed: Counter[str] = Counter()  # records, by field name
 
-    def __call__(self, chunk: Chunk) -> tuple[Chunk, dict[tuple[int, int], Layer]]:
+    def __call__(self, chunk: Chunk) -> tuple[Chunk, dict[int, Layer]]:
         """The chunk with edited copies of its buffers, and the records that may change in size."""
         copies: dict[int, Bytes] = {}
         resized: list[tuple[int, int, Edit, bytes]] = []
         for number, table in enumerate(chunk.tables):
             for edit in self.edits:
                 touched = np.zeros(len(table), bool)
-                for node in table.leaves(edit.name):
-                    if not _is_free(node.field):
+                for found in table.instances(edit.name):
+                    if not _is_free(found.field):
                         continue
-                    records = np.arange(len(table)) if node.records is None else node.records
-                    touched[records], value = True, edit.value(node.field)
-                    if not isinstance(node, Values):
-                        resized += [(number, row, edit, value) for row in records.tolist()]
+                    touched[found.records], value = True, edit.value(found.field)
+                    if not found.is_element:
+                        resized += [(number, row, edit, value) for row in found.records.tolist()]
                         continue
                     if id(table.data) not in copies:
                         copies[id(table.data)] = table.data.copy()
-                    bit = node.at * 8 + node.place.shift
-                    put_bits(copies[id(table.data)], bit, node.field.bits, value)
+                    put_bits(copies[id(table.data)], found.bit, found.element.bits, value)
                 self.changed[edit.name] += int(touched.sum())
         tables = [
             replace(t, data=copies[id(t.data)]) if id(t.data) in copies else t for t in chunk.tables
@@ -131,12 +128,13 @@ class Editor:
 
 def _through_layers(
     tables: Sequence[Table], resized: Sequence[tuple[int, int, Edit, bytes]]
-) -> dict[tuple[int, int], Layer]:
-    layers: dict[tuple[int, int], Layer] = {}
+) -> dict[int, Layer]:
+    layers: dict[int, Layer] = {}
+    orders = [table.order for table in tables] if resized else []
     for number, row, edit, value in resized:
-        if (number, row) not in layers:
-            layers[number, row] = tables[number].packet(row)
-        outer = layers[number, row]
+        if (order := int(orders[number][row])) not in layers:
+            layers[order] = tables[number].packet(row)
+        outer = layers[order]
         holder = outer if outer.protocol == edit.protocol else outer.payload
         _assign(holder, edit.name.split(".")[1:], value)
     return layers

@@ -7,15 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from captures.arrays import PADDING, Ints, Mask, ranks
 from captures.batch import Batch
+from dissectors.decoding.stamps import STAMP, Stamps
 
-# A time field: its place in its payload, its coding, and its value in seconds since midnight.
-# `tied_to` is the time that a fraction of a second refines, and NaN for all other fields.
-STAMP = np.dtype([("bit", "i8"), ("bits", "i8"), ("lsb", "f8"), ("value", "f8"), ("tied_to", "f8")])
-Stamps = NDArray[np.void]
 _COLUMNS = ("moment", "captured", "line_bits", "undecodable", "outlet", "stamp", "stamp_count")
 
 

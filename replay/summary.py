@@ -15,7 +15,7 @@ def span(nanoseconds: float) -> str:
 
 def progress_words(totals: Totals) -> str:
     words = f"{counted(totals.packets, 'packet')}, {counted(totals.bytes, 'byte')}"
-    return words + f", {totals.failed:,} failed" * bool(totals.failed)
+    return f"{words}, {totals.failed:,} failed" if totals.failed else words
 
 
 def summary(totals: Totals, has_deadlines: bool, dry_run: bool) -> list[str]:

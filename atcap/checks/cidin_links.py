@@ -1,7 +1,7 @@
 """CIDIN frames in capture order, with their retransmissions and gaps told apart."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
@@ -10,14 +10,10 @@ from captures.arrays import groups, slices
 from captures.batch import Flow
 from dissectors.cidin.layers.frames import ADDRESS_A, ADDRESS_B, HEADER
 from dissectors.cidin.layers.ldf import SENSOR, LinkDataField
-from dissectors.columns.nodes import Values
+from dissectors.cidin.sequence import MOST_LINKS as MOST_LINKS
+from dissectors.cidin.sequence import Sequences
 from dissectors.columns.table import Table
 from dissectors.decoding.chunk import Chunk
-
-MODULUS = 8
-# At a capture's start, a jump this long is likelier a step back to a frame sent before it.
-LONGEST_FIRST_GAP = 4
-MOST_LINKS = 4096
 
 
 @dataclass(slots=True)
@@ -50,21 +46,6 @@ class Frame:
         return self.kind == "I"
 
 
-@dataclass
-class _Side:
-    expected: int  # N(S) of the next new frame
-    # The data last sent under each N(S); None for a frame that was skipped.
-    sent: dict[int, bytes | None] = field(default_factory=dict)
-    latest: Frame | None = None
-
-
-@dataclass
-class _Link:
-    sides: dict[str, _Side] = field(default_factory=dict)
-    is_set_up: bool = False  # in the capture, so that numbering began at 0
-    rejected: int = -1  # N(R) of the latest REJ
-
-
 def message_layer(table: Table) -> type[LinkDataField] | None:
     """The layout of the messages in a table's frames; for relayed ones, their own."""
     for layer, _ in table.inner:
@@ -75,9 +56,9 @@ def message_layer(table: Table) -> type[LinkDataField] | None:
 
 def _column(table: Table, *names: str) -> Iterable[int]:
     """The values of whichever field the table's layout has."""
-    for node in (node for name in names for node in table.leaves(name)):
-        if isinstance(node, Values) and len(node) == len(table):
-            values: list[int] = node.raw.tolist()
+    for found in (each for name in names for each in table.instances(name)):
+        if found.is_element and len(found) == len(table):
+            values: list[int] = found.raw.tolist()
             return values
     return repeat(-1)
 
@@ -121,7 +102,8 @@ class Links:
     """Follows the send sequence numbers of one input."""
 
     def __init__(self) -> None:
-        self._links: dict[str, _Link] = {}
+        self._sequences = Sequences()
+        self._latest: dict[str, int] = {}  # the capture frame of each side's last I frame
 
     def add(self, chunk: Chunk) -> list[Frame]:
         tables = [table for table in chunk.tables if table.protocol == "cidin"]
@@ -131,35 +113,12 @@ class Links:
         order = np.argsort(np.concatenate([table.order for table in tables]), kind="stable")
         frames = [unsorted[place] for place in order.tolist()]
         for frame in frames:
-            link = self._links.get(frame.link) or self._new_link(frame.link)
-            if frame.kind == "I":
-                _follow(link, frame)
-            elif frame.kind == "REJ":
-                link.rejected = frame.nr
-            elif frame.kind in ("SABM", "DISC", "UA", "DM"):
-                self._links[frame.link] = _Link(is_set_up=frame.kind == "UA")
+            if frame.is_information:
+                sending = self._sequences.information(frame.link, frame.side, frame.ns, frame.data)
+                _, frame.repeated, frame.seen, frame.missed = sending
+                frame.previous = self._latest.pop(frame.side, 0)
+                self._latest[frame.side] = frame.frame
+            else:
+                self._sequences.control(frame.link, frame.kind, frame.nr)
+        self._latest = dict(list(self._latest.items())[-MOST_LINKS:])
         return frames
-
-    def _new_link(self, name: str) -> _Link:
-        if len(self._links) >= MOST_LINKS:
-            del self._links[next(iter(self._links))]
-        return self._links.setdefault(name, _Link())
-
-
-def _follow(link: _Link, frame: Frame) -> None:
-    if (side := link.sides.get(frame.side)) is None:
-        side = link.sides[frame.side] = _Side(0 if link.is_set_up else frame.ns)
-    ns, latest = frame.ns, side.latest
-    jump = (ns - side.expected) % MODULUS
-    frame.previous, side.latest = latest.frame if latest else 0, frame
-    if jump and ns in side.sent:
-        frame.seen = side.sent[ns] == frame.data
-        frame.repeated = frame.seen or side.sent[ns] is None
-    elif jump and not link.is_set_up:
-        goes_on = latest is not None and latest.repeated and ns == (latest.ns + 1) % MODULUS
-        frame.repeated = jump > LONGEST_FIRST_GAP or link.rejected == ns or goes_on
-    if not frame.repeated:
-        for skipped in range(side.expected, side.expected + jump):
-            side.sent[skipped % MODULUS] = None
-        frame.missed, side.expected = jump, (ns + 1) % MODULUS
-    side.sent[ns] = frame.data

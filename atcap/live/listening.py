@@ -22,8 +22,9 @@ from captures.feeds import Arrival, Feeds, as_batch
 from captures.text import counted
 from captures.writers import SUFFIXES, CaptureWriter, Payload, capture_writer
 from dissectors.decoding.chunk import Chunk
-from dissectors.decoding.decoder import MOST_FLOWS, SAMPLE_PAYLOADS, Decoder
+from dissectors.decoding.decoder import SAMPLE_PAYLOADS, Decoder
 from dissectors.decoding.settings import Settings
+from dissectors.decoding.streams import MOST_FLOWS
 from replay.link.peer import LinkFeed
 
 TURN = 0.05  # seconds between looks at whether to stop

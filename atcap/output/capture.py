@@ -1,44 +1,46 @@
 """The selected records as a capture of their own."""
 
-import itertools
-import math
+import heapq
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from atcap.output.lines import Output
-from captures.batch import NO_TIME, SECOND
+from captures.arrays import Ints, places
+from captures.batch import NO_TIME
 from captures.files import PathName, whole_file
 from captures.writers import Payload, capture_writer
-from dissectors.columns.table import Table
+from dissectors.decoding.calendar import nanoseconds
 from dissectors.decoding.chunk import Chunk
+from dissectors.decoding.rebuilding import Manner, jobs
 
 
-def _time(table: Table, row: int) -> int:
-    """The capture time; failing that the recorder's clock, or the record's own time."""
-    batch, payload = table.batch, table.payload[row]
-    for nanoseconds in (batch.time[payload], NO_TIME if table.utc is None else table.utc[row]):
-        if nanoseconds != NO_TIME:
-            return int(nanoseconds)
-    seconds = batch.clock[payload]
-    if math.isnan(seconds) and table.tod is not None:
-        seconds = table.tod[row]
-    return -1 if math.isnan(seconds) else round(seconds * SECOND)
+def _times(chunk: Chunk) -> Ints:
+    """Each payload's capture time; failing that its first record's own, or the recorder's clock."""
+    batch, first = chunk.batch, np.full(len(chunk.batch), np.iinfo(np.int64).max)
+    utc, tod = np.full(len(batch), NO_TIME), np.full(len(batch), np.nan)
+    for table in chunk.tables:
+        np.minimum.at(first, table.payload, table.start)
+    for table in chunk.tables:
+        rows = places(table.start == first[table.payload])
+        for column, own in ((utc, table.utc), (tod, table.tod)):
+            if own is not None:
+                column[table.payload[rows]] = own[rows]
+    seconds = np.where(np.isnan(batch.clock), tod, batch.clock)
+    undated = np.where(np.isnan(seconds), -1, nanoseconds(seconds))
+    return np.where(batch.time != NO_TIME, batch.time, np.where(utc != NO_TIME, utc, undated))
 
 
 def repacked(chunk: Chunk) -> Iterator[Payload]:
     """A payload for each that has selected records, holding only those; time -1 if unknown."""
-    batch = chunk.batch
-
-    def origin(record: tuple[Table, int]) -> tuple[int, int]:
-        table, row = record
-        return int(table.payload[row]), int(table.frame[row])
-
-    for (payload, _), members in itertools.groupby(chunk.records(), origin):
-        records, flow = list(members), batch.flows[batch.flow[payload]]
-        data = chunk.formats[flow].pack(flow, records)
-        line = max(int(batch.line[payload]), 0)
-        yield Payload(data, flow, _time(*records[0]), batch.link_header(payload), line)
+    batch, times = chunk.batch, _times(chunk).tolist()
+    shares = [its.rebuild(job) for its, job in jobs(chunk, Manner())]
+    rebuilt = (zip(each.origin.tolist(), each.batch.payloads(), strict=True) for each in shares)
+    for row, data in heapq.merge(*rebuilt, key=lambda pair: pair[0]):
+        flow, line = batch.flows[batch.flow[row]], max(int(batch.line[row]), 0)
+        yield Payload(data, flow, times[row], batch.link_header(row), line)
 
 
 @contextmanager

@@ -2,28 +2,32 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from captures.arrays import Ints, groups, places
+from captures.arrays import Ints, Mask, groups, places
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses, Diagnosis
 from captures.text import counted
-from dissectors.asterix import catalogue, wrapping
-from dissectors.asterix.cutter import holds_blocks
+from dissectors.asterix import catalogue, rebuild, wrapping
 from dissectors.asterix.faults import Misfits
+from dissectors.asterix.framer import Cutter, known_categories
 from dissectors.asterix.layers.block import HEADER
 from dissectors.asterix.layers.record import Record
+from dissectors.asterix.recognise import holds_blocks, wrapping_of
 from dissectors.asterix.senders import ANNOUNCING, Senders, fit
-from dissectors.asterix.streams import Streams
+from dissectors.asterix.streams import block_batch
 from dissectors.asterix.table import Blocks, RecordTable, find_blocks
 from dissectors.asterix.times import TimesOfDay
-from dissectors.asterix.wrapping import ORADIS_HEADER, Wrapping
+from dissectors.asterix.wrapping import ORADIS_HEADER, Wrapping, Wrappings
 from dissectors.columns.chains import Chains
 from dissectors.columns.table import Table
 from dissectors.decoding.contract import Format
+from dissectors.decoding.rebuilding import Job, Rebuilt
 from dissectors.decoding.settings import Settings
+from dissectors.decoding.stamps import Stamped
+from dissectors.decoding.streams import Streams
 
 MAY_OMIT_SOURCE = 1
 
@@ -31,12 +35,16 @@ MAY_OMIT_SOURCE = 1
 class Asterix(Format):
     def __init__(self, name: str, settings: Settings, diagnoses: Diagnoses) -> None:
         super().__init__(name, settings, diagnoses)
-        self.wrappings: dict[Flow, Wrapping] = {}
+        self.wrappings = Wrappings()
         self._senders = Senders(diagnoses)
         self.editions, self.unfitting = self._senders.editions, self._senders.unfitting
         self.unknown: Counter[int] = Counter()  # blocks, by category
         self._said: set[object] = set()
-        self._streams = Streams(diagnoses)
+        known = known_categories()
+        self._streams = Streams(
+            lambda flow: Cutter(known, patient=flow.transport == "file"),
+            lambda loss, row: diagnoses.add(loss),
+        )
         self._misfits = Misfits(diagnoses, self.damaged)
         self._times = TimesOfDay()
         self._judged: tuple[Flow, Wrapping | None] | None = None
@@ -54,7 +62,7 @@ class Asterix(Format):
             return holds_blocks(sample[0], flow.transport == "file")
         if stated := self._stated():
             sample = [p[stated.header : max(len(p) - stated.trailer, 0)] for p in sample]
-        self._judged = flow, wrapping.recognise(sample)
+        self._judged = flow, wrapping_of(sample)
         pasted = flow.transport == "recording" and any(
             catalogue.editions(p[0]) for p in sample if p
         )
@@ -64,12 +72,15 @@ class Asterix(Format):
         if flow.is_stream:
             return
         judged = self._judged[1] if self._judged and self._judged[0] == flow else None
-        found = self._stated() or judged or wrapping.recognise(sample) or Wrapping()
+        found = self._stated() or judged or wrapping_of(sample) or Wrapping()
         if found != Wrapping():
             self.wrappings[flow] = found
             if not self._stated() and self._first_time(found):
                 text = f"{flow}: skipping {found} in each payload ({found.flags} states this)"
                 self.diagnoses.note("wrapping", text)
+
+    def forget(self, flow: Flow) -> None:
+        self.wrappings.pop(flow, None)
 
     def _first_time(self, key: object) -> bool:
         new = key not in self._said
@@ -77,7 +88,10 @@ class Asterix(Format):
         return new
 
     def cut(self, batch: Batch, last: bool) -> Batch:
-        return self._streams.cut(batch, last)
+        steps = self._streams.feed(batch, np.arange(len(batch)))
+        if last:
+            steps = itertools.chain(steps, self._streams.finish())
+        return block_batch(steps, batch, self.diagnoses)
 
     def blocks(self, batch: Batch, rows: Ints) -> Blocks:
         """The whole blocks in those payloads; a length that does not fit is diagnosed."""
@@ -91,9 +105,7 @@ class Asterix(Format):
         return Blocks(rows[found.span], found.start, found.end)
 
     def _unwrapped(self, batch: Batch, rows: Ints) -> tuple[Ints, Ints, Ints]:
-        wrappings = [self.wrappings.get(flow, Wrapping()) for flow in batch.flows]
-        table = np.array([(w.header, w.trailer, w.oradis) for w in wrappings])
-        header, trailer, oradis = table[batch.flow[rows]].T
+        header, trailer, oradis = self.wrappings.columns(batch)[:, rows]
         start = batch.start[rows] + header
         end = batch.end[rows] - np.maximum(trailer - batch.cut[rows], 0)
         short = places(end < start)
@@ -133,7 +145,7 @@ class Asterix(Format):
         order = np.argsort(part_start)
         own = times[order][np.maximum(np.searchsorted(part_start[order], table.start) - 1, 0)]
         flows = table.batch.flows
-        timed = np.array([self.wrappings.get(flow, Wrapping()).oradis for flow in flows])
+        timed = np.array([self.wrappings.of(flow).oradis for flow in flows])
         clock = np.where(
             timed[table.batch.flow[table.payload]], own, table.batch.clock[table.payload]
         )
@@ -190,17 +202,14 @@ class Asterix(Format):
             )
         self._senders.report_unfitting()
 
-    def pack(self, flow: Flow, records: Sequence[tuple[Table, int]]) -> bytes:
-        """Blocks of the records, without any wrapping."""
+    def rebuild(self, job: Job) -> Rebuilt:
+        return rebuild.rebuild(job, self.wrappings)
 
-        def block_of(record: tuple[Table, int]) -> int:
-            assert isinstance(record[0], RecordTable)
-            return int(record[0].block[record[1]])
+    def undecodable(self, job: Job) -> Mask:
+        return job.among & ~rebuild.fully_covered(job, self.wrappings)
 
-        packed = b""
-        for start, members in itertools.groupby(records, block_of):
-            (table, row), *later = members
-            assert isinstance(table, RecordTable)
-            body = table.bytes_with_source(row) + b"".join(t.record_bytes(n) for t, n in later)
-            packed += bytes([table.data[start]]) + (HEADER + len(body)).to_bytes(2) + body
-        return packed
+    def stamps(self, rebuilt: Rebuilt, captured: Ints) -> Iterator[Stamped]:
+        yield rebuild.oradis_stamps(rebuilt.batch, self.wrappings)
+        yield from super().stamps(rebuilt, captured)
+        for table in rebuilt.tables:
+            yield from rebuild.fraction_stamps(table)

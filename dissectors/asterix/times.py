@@ -5,6 +5,7 @@ import numpy as np
 from captures.arrays import Floats, Ints, groups
 from dissectors.asterix.table import RecordTable
 from dissectors.columns.table import Table
+from dissectors.decoding.calendar import completed
 from dissectors.vocabulary.elements import DAY
 
 TRUNCATED, REFERENCE = "cat001", "cat002"
@@ -29,7 +30,7 @@ class TimesOfDay:
             if table.protocol == TRUNCATED and table.tod is not None:
                 for source, rows in groups(sources(table)):
                     near = self._nearby(source, table.order[rows], references)
-                    table.tod[rows] = completed(table.tod[rows], near)
+                    table.tod[rows] = completed(table.tod[rows], near, PERIOD)
         self._latest |= {source: float(times[-1]) for source, (_, times) in references.items()}
         return timed
 
@@ -50,14 +51,3 @@ class TimesOfDay:
         known_at, times = references.get(source, (order[:0], np.zeros(0)))
         before = self._latest.get(source, times[0] if len(times) else np.nan)
         return np.append(before, times)[np.searchsorted(known_at, order)]
-
-
-def completed(truncated: Floats, near: Floats, period: float = PERIOD) -> Floats:
-    """The time of day nearest to `near` that truncates so. A day is not whole periods."""
-    best, best_distance = np.full(len(near), np.nan), np.full(len(near), np.inf)
-    for day in (0, DAY, -DAY):
-        candidate = truncated + np.rint((near + day - truncated) / period) * period
-        distance = np.abs(candidate - near - day)
-        better = (candidate >= 0) & (candidate < DAY) & (distance < best_distance)
-        best[better], best_distance[better] = candidate[better], distance[better]
-    return best

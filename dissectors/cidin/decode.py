@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-
 import numpy as np
 
-from captures.arrays import Ints, groups
+from captures.arrays import Ints, Mask, groups, places
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
 from dissectors.cidin import recognise
-from dissectors.cidin.fault_queue import Reports
+from dissectors.cidin.fault_queue import FaultQueue
 from dissectors.cidin.faults import frame_fault
 from dissectors.cidin.fcs import FCS_SIZE
 from dissectors.cidin.framer import Lines, line_spot
-from dissectors.cidin.layers.frames import CidinFrame, reverse_ldf_bits
-from dissectors.cidin.line import encode_line
-from dissectors.cidin.links import LINK_TYPES, encode_link
+from dissectors.cidin.line import bits_on_line
+from dissectors.cidin.links import DATAGRAMS, LINE, LINK_TYPES
 from dissectors.cidin.packets import datagram_frames, link_frames, packet_spot
+from dissectors.cidin.rebuild import rebuild
 from dissectors.cidin.table import NOT_GIVEN, Frames, tabulate
 from dissectors.columns.table import Table
 from dissectors.decoding.contract import Format
+from dissectors.decoding.rebuilding import Job, Rebuilt
 from dissectors.decoding.settings import Settings
 
 LINE_FORMAT = "cidin-line"
-DATAGRAMS, LINE = -1, -2  # the carriers that are no link type
 
 
 class Cidin(Format):
@@ -32,8 +30,8 @@ class Cidin(Format):
 
     def __init__(self, name: str, settings: Settings, diagnoses: Diagnoses) -> None:
         super().__init__(name, settings, diagnoses)
-        self._reports = Reports(diagnoses, self.damaged, settings.reverse_ldf_bits)
-        self._lines = Lines(self._reports)
+        self._faults = FaultQueue(diagnoses, self.damaged, settings.reverse_ldf_bits)
+        self._lines = Lines(self._faults)
         self._framed_by_segment: set[Flow] = set()
 
     def recognises(self, flow: Flow, sample: list[bytes]) -> bool:
@@ -48,6 +46,9 @@ class Cidin(Format):
         if stated and not recognise.holds_line(sample[0], thoroughly=True):
             self._framed_by_segment.add(flow)
 
+    def forget(self, flow: Flow) -> None:
+        self._framed_by_segment.discard(flow)
+
     def carrier(self, flow: Flow) -> int:
         """A link type, DATAGRAMS or LINE."""
         if flow.transport == "link" and flow.link_type in LINK_TYPES:
@@ -55,22 +56,24 @@ class Cidin(Format):
         in_a_row = flow.is_stream and flow not in self._framed_by_segment
         return LINE if in_a_row or self.name == LINE_FORMAT else DATAGRAMS
 
+    def carriers(self, batch: Batch) -> Ints:
+        return np.array([self.carrier(flow) for flow in batch.flows], np.int64)[batch.flow]
+
     def decode(self, batch: Batch, rows: Ints) -> list[Table]:
-        carriers = np.array([self.carrier(flow) for flow in batch.flows])
         tables: list[Table] = []
-        for carrier, among in groups(carriers[batch.flow[rows]]):
+        for carrier, among in groups(self.carriers(batch)[rows]):
             first_bits = None
             if carrier == LINE:
                 frames, first_bits = self._lines.frames(batch, rows[among])
             elif carrier == DATAGRAMS:
-                frames = datagram_frames(batch, rows[among], self._reports)
+                frames = datagram_frames(batch, rows[among], self._faults)
             else:
-                frames = link_frames(batch, rows[among], carrier, self._reports)
+                frames = link_frames(batch, rows[among], carrier, self._faults)
             sound, faulty = tabulate(batch, frames, self.settings.reverse_ldf_bits)
             tables += sound
             for row in faulty.tolist():
                 self._diagnose(batch, frames, row, first_bits)
-        self._reports.tell()
+        self._faults.tell()
         return tables
 
     def _diagnose(self, batch: Batch, frames: Frames, row: int, first_bits: Ints | None) -> None:
@@ -84,23 +87,21 @@ class Cidin(Format):
         wire = frames.data[start : end + FCS_SIZE * (fcs is not None)].tobytes()
         fault = frame_fault(wire[: end - start], fcs, self.settings.reverse_ldf_bits)
         assert fault, "the column decoder and the layers disagree"
-        self._reports.damage(spot, fault, wire, fcs)
+        self._faults.damage(spot, fault, wire, fcs)
 
     def finish(self) -> None:
         self._lines.finish()
-        self._reports.tell()
+        self._faults.tell()
 
-    def pack(self, flow: Flow, records: Sequence[tuple[Table, int]]) -> bytes:
-        if self.carrier(flow) == LINE:
-            return encode_line(table.record_bytes(row) for table, row in records)
-        table, row = records[0]
-        return table.batch.payload(table.payload[row])
+    def rebuild(self, job: Job) -> Rebuilt:
+        return rebuild(job, self.carriers(job.chunk.batch))
 
-    def encode(self, flow: Flow, frames: Iterable[CidinFrame]) -> bytes:
-        """A payload for this flow, in its bit order. Only a line has room for several frames."""
-        carrier, layers = self.carrier(flow), list(frames)
-        wire = list(map(reverse_ldf_bits if self.settings.reverse_ldf_bits else bytes, layers))
-        if carrier == LINE:
-            return encode_line(wire)
-        (frame,) = wire
-        return frame if carrier == DATAGRAMS else encode_link(frame, carrier, layers[0].sent != 0)
+    def undecodable(self, job: Job) -> Mask:
+        # A piece of a line need not hold any frame.
+        framed: Mask = self.carriers(job.chunk.batch) != LINE
+        return super().undecodable(job) & framed
+
+    def line_bits(self, batch: Batch) -> Ints:
+        bits, framed = super().line_bits(batch), places(self.carriers(batch) != LINE)
+        bits[framed] = [bits_on_line(frame) for frame in batch.payloads(framed)]
+        return bits

@@ -26,7 +26,7 @@ class Spot:
     where: str = ""
 
 
-class Reports:
+class FaultQueue:
     def __init__(self, diagnoses: Diagnoses, damaged: list[Damaged], reversed_ldf: bool) -> None:
         self._diagnoses, self._damaged, self._reversed_ldf = diagnoses, damaged, reversed_ldf
         self._waiting: list[tuple[int, int, Diagnosis]] = []

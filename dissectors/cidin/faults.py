@@ -101,7 +101,7 @@ def frame_fault(content: bytes, fcs: int | None, reversed_ldf: bool = False) -> 
     orders = [data, data.translate(MIRRORED)]
     fault = link_data_fault(orders[reversed_ldf])
     if fault and not link_data_fault(orders[not reversed_ldf]):
-        advice = f"try {'without ' * reversed_ldf}--reverse-ldf-bits"
+        advice = "try without --reverse-ldf-bits" if reversed_ldf else "try --reverse-ldf-bits"
         text = f"{fault.text} (it fits the other bit order: {advice})"
         return Fault(fault.kind, fault.field, text, fault.byte)
     return fault

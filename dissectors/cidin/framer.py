@@ -2,34 +2,48 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 
 import numpy as np
 
-from captures.arrays import PADDING, Ints, groups, numbers, padded, places
+from captures.arrays import PADDING, Ints, numbers, padded, places
 from captures.batch import Batch, Flow
+from captures.diagnoses import Diagnosis
 from captures.text import counted
-from dissectors.cidin.fault_queue import Reports, Spot
+from dissectors.cidin.fault_queue import FaultQueue, Spot
 from dissectors.cidin.faults import Fault, size_fault
 from dissectors.cidin.fcs import FCS_SIZE
 from dissectors.cidin.layers.frames import SHORTEST
 from dissectors.cidin.line import ABORT_RUN, LONGEST_ON_LINE, Mark, Receiver, Stretches
 from dissectors.cidin.table import NOT_GIVEN, Frames
+from dissectors.decoding.streams import Step, Stream, Streams, offset_text
 
 # The receiver needs some dozens of bytes for each bit, so it gets a little at a time.
 PIECE = 1 << 15
 
 
-@dataclass
-class _Line:
-    receiver: Receiver = field(default_factory=Receiver)
-    frames: int = 0  # begun so far
-    latest: int = 0  # the number of the last packet
+class LineFramer:
+    held = 0  # a frame belongs to the payload that completes it, so none before is asked for
+
+    def __init__(self) -> None:
+        self._receiver = Receiver()
+
+    def feed(self, data: bytes, ends: Ints) -> Iterator[tuple[Stretches, Ints]]:
+        """Stretches, each with the place in `ends` of the payload that completes it."""
+        on_the_line = self._receiver.position + 8 * ends
+        for at in range(0, len(data), PIECE):
+            found = self._receiver.feed(data[at : at + PIECE])
+            yield found, np.searchsorted(on_the_line, found.last)
+
+    def gap(self, lost: int) -> None:
+        self._receiver.lose_place(lost)
+
+    def finish(self) -> Iterator[tuple[Stretches, Ints]]:
+        yield self._receiver.feed(b"", last=True), np.zeros(0, np.int64)
 
 
 def line_spot(flow: Flow, bit: int, payload: int, start: int, frame: int) -> Spot:
-    place = "file offset" if flow.transport == "file" else f"{flow}: stream offset"
-    return Spot(payload, start, frame, where=f"{place} {bit // 8}")
+    return Spot(payload, start, frame, where=offset_text(flow, bit // 8))
 
 
 def _stretch_fault(flow: Flow, found: Stretches, row: int) -> tuple[Fault, bool] | None:
@@ -60,67 +74,57 @@ class Lines:
     In a plain file, which has no packets, the frames are numbered instead.
     """
 
-    def __init__(self, reports: Reports) -> None:
-        self._reports = reports
-        self._lines: dict[Flow, _Line] = {}
-        self._pieces: list[bytes] = []
-        self._size = 0
-        self._columns: list[Ints] = []
+    def __init__(self, faults: FaultQueue) -> None:
+        self._faults = faults
+        self._streams = Streams(lambda flow: LineFramer(), self._lose)
+        self._size = 0  # of the frames' bytes so far in this batch
+
+    def _lose(self, loss: Diagnosis, row: int) -> None:
+        self._faults.add(Spot(row, self._size, loss.frame or 0), Fault(loss.kind, "", loss.text))
 
     def frames(self, batch: Batch, rows: Ints) -> tuple[Frames, Ints]:
         """The frames that these payloads complete, and the bit of its line where each began."""
-        self._pieces, self._size, self._columns = [], 0, [np.zeros((5, 0), np.int64)]
-        for number, among in groups(batch.flow[rows]):
-            flow, its = batch.flows[number], rows[among]
-            line = self._lines.setdefault(flow, _Line())
-            cut = batch.cut[its] * (not flow.is_stream)  # in a stream, the next gap counts it
-            for run in np.split(its, places(batch.gap[its[1:]] + cut[:-1]) + 1):
-                self._lose(flow, line, batch, run[0], int(batch.gap[run[0]]), "stream-gap")
-                self._receive(flow, line, batch, run)
-                if not flow.is_stream:
-                    self._lose(flow, line, batch, run[-1], int(batch.cut[run[-1]]), "snap-length")
-            line.latest = int(batch.frame[its[-1]])
-        data = padded(*self._pieces)
-        start, end, payload, frame, first = np.concatenate(self._columns, axis=1)
+        pieces, columns, self._size = [], [np.zeros((5, 0), np.int64)], 0
+        for step in self._streams.feed(batch, rows):
+            if not len(step.rows):
+                self._report_rest(step)
+                continue
+            for found, completed_by in step.found:
+                columns.append(self._placed(step.stream, found, batch, step.rows[completed_by]))
+                pieces.append(found.data[:-PADDING].tobytes())
+                self._size += len(pieces[-1])
+        data = padded(*pieces)
+        start, end, payload, frame, first = np.concatenate(columns, axis=1)
         end = end - FCS_SIZE
         fcs, sent = numbers(data, end, "<u2"), np.full(len(end), NOT_GIVEN)
         return Frames(data, start, end, payload, frame, fcs, sent), first
 
-    def _lose(self, flow: Flow, line: _Line, batch: Batch, row: int, lost: int, kind: str) -> None:
-        if lost:
-            line.receiver.lose_place(lost)
-            text = f"{flow}: the capture lost {counted(lost, 'byte')} of the line"
-            spot = Spot(int(row), self._size, int(batch.frame[row]))
-            self._reports.add(spot, Fault(kind, "", text))
-
-    def _receive(self, flow: Flow, line: _Line, batch: Batch, run: Ints) -> None:
-        payload_ends = line.receiver.position + 8 * np.cumsum(batch.end[run] - batch.start[run])
-        data = b"".join(batch.payloads(run))
-        for at in range(0, len(data), PIECE):
-            found = line.receiver.feed(data[at : at + PIECE])
-            payload = run[np.searchsorted(payload_ends, found.last)]
-            counted_as_frame = found.opener == Mark.FLAG
-            frame = line.frames + np.cumsum(counted_as_frame) + ~counted_as_frame
-            line.frames += int(counted_as_frame.sum())
-            if flow.transport != "file":
-                frame = batch.frame[payload]
-            start, end = found.start + self._size, found.end + self._size
-            whole = found.is_frame & (found.bits >= 8 * SHORTEST)
-            for row in places(~whole):
-                spot = int(payload[row]), int(start[row]), int(frame[row])
-                self._report(flow, found, row, *spot)
-            self._columns.append(np.stack([start, end, payload, frame, found.first])[:, whole])
-            self._pieces.append(found.data[:-PADDING].tobytes())
-            self._size += len(self._pieces[-1])
+    def _placed(self, stream: Stream, found: Stretches, batch: Batch, payload: Ints) -> Ints:
+        """The whole frames' start, end, payload, number and first bit. The rest is reported."""
+        is_numbered = found.opener == Mark.FLAG
+        frame = batch.frame[payload]
+        if stream.is_file:
+            frame = stream.units + np.cumsum(is_numbered) + ~is_numbered
+            stream.units += int(is_numbered.sum())
+        start, end = found.start + self._size, found.end + self._size
+        whole = found.is_frame & (found.bits >= 8 * SHORTEST)
+        for row in places(~whole):
+            self._report(
+                stream.flow, found, row, int(payload[row]), int(start[row]), int(frame[row])
+            )
+        return np.stack([start, end, payload, frame, found.first])[:, whole]
 
     def _report(self, flow: Flow, found: Stretches, row: int, *place: int) -> None:
         if said := _stretch_fault(flow, found, row):
-            self._reports.add(line_spot(flow, int(found.first[row]), *place), *said)
+            self._faults.add(line_spot(flow, int(found.first[row]), *place), *said)
+
+    def _report_rest(self, step: Step[Iterator[tuple[Stretches, Ints]]]) -> None:
+        stream = step.stream
+        frame = stream.units + 1 if stream.is_file else stream.frame_and_byte(stream.size)[0]
+        for found, _ in step.found:
+            for row in range(len(found)):
+                self._report(stream.flow, found, row, 0, 0, frame)
 
     def finish(self) -> None:
-        lines, self._lines = self._lines, {}
-        for flow, line in lines.items():
-            found = line.receiver.feed(b"", last=True)
-            frame = line.frames + 1 if flow.transport == "file" else line.latest
-            for row in range(len(found)):
-                self._report(flow, found, row, 0, 0, frame)
+        for step in self._streams.finish():
+            self._report_rest(step)

@@ -36,6 +36,11 @@ def stuffed(octets: bytes) -> str:
     return bits.replace("1" * STUFFED_RUN, "1" * STUFFED_RUN + "0")
 
 
+def bits_on_line(frame: bytes) -> int:
+    """With its inserted zeros and one flag."""
+    return len(stuffed(frame)) + len(FLAG)
+
+
 def line_bits(frames: Iterable[LineFrame], flags: int = 1) -> str:
     """The line as text of 0 and 1: a flag at each end, and `flags` of them between frames."""
     if flags < 1:

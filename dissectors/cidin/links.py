@@ -6,6 +6,7 @@ from typing import SupportsBytes
 from dissectors.cidin.fcs import FCS_SIZE, with_fcs
 
 SITA, LAPB_WITH_DIRECTION = 196, 207
+DATAGRAMS, LINE = -1, -2  # the carriers that are no link type
 SITA_LAPB = 1  # in the last byte of the pseudo-header
 SITA_DROPPED = 0x80  # in its first: frames before this one found no buffer
 SITA_ERRORS = 2  # the first of its two bytes of error flags

@@ -25,8 +25,7 @@ from dissectors.cidin.layers.frames import (
 from dissectors.cidin.layers.ldf import LAYOUTS, RELAY, RELAY_HEADER, DataRelayMode, LinkDataField
 from dissectors.columns.lazy import cached_property
 from dissectors.columns.nodes import Node, Place, Values
-from dissectors.columns.table import Table, locate_layer
-from dissectors.columns.values import as_numbers
+from dissectors.columns.table import Instances, Table, locate_layer
 from dissectors.vocabulary import Layer
 from dissectors.vocabulary.field import Found, is_automatic
 
@@ -109,13 +108,18 @@ def _fitting(layout: type[LinkDataField], data: Bytes, start: Ints, end: Ints) -
     return np.asarray(locate_layer(layout, data, start, end).end == end)
 
 
+def _entries(
+    layout: type[LinkDataField], name: str, data: Bytes, start: Ints, end: Ints
+) -> list[Instances]:
+    root = locate_layer(layout, data, start, end)
+    return [Instances(name, node, root) for node in root.find([name]) if isinstance(node, Values)]
+
+
 def _meaningful(layout: type[LinkDataField], data: Bytes, start: Ints, end: Ints) -> Mask:
     sound = np.ones(len(start), bool)
     for name in tabulated_lists(layout):
-        root = locate_layer(layout, data, start, end)  # nodes do not keep their parents alive
-        for node in root.find([name]):
-            if isinstance(node, Values) and node.records is not None:
-                sound[node.records[np.isnan(as_numbers(node))]] = False
+        for found in _entries(layout, name, data, start, end):
+            sound[found.records[np.isnan(found.numbers)]] = False
     return sound
 
 

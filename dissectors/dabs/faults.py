@@ -65,7 +65,9 @@ def _whole_message(line: Line, start: int, end: int) -> Fault | None:
         return None
     if bad := [place for place, meaning in enumerate(meanings) if meaning < 0]:
         unused = packed[bad[0]] >> (DATA_BITS if line.packing == "dabs12" else WORD_BITS)
-        which = f"word{'s' * (len(bad) > 1)} {', '.join(str(place + 1) for place in bad)}"
+        which = (
+            f"{'words' if len(bad) > 1 else 'word'} {', '.join(str(place + 1) for place in bad)}"
+        )
         cause = "unused top bits set" if unused else "parity error"
         text = f"{cause} in {which} of a {len(words) * WORD_BITS}-bit message"
         return Fault(PARITY, text, start, end, start + bad[0] * line.step, words)

@@ -51,3 +51,14 @@ class Calendar:
         return [
             table if table.tod is None else table.with_values(utc=next(parts)) for table in tables
         ]
+
+
+def completed(truncated: Floats, near: Floats, period: float) -> Floats:
+    """The time of day nearest to `near` that truncates so. A day is not whole periods."""
+    best, best_distance = np.full(len(near), np.nan), np.full(len(near), np.inf)
+    for day in (0, DAY, -DAY):
+        candidate = truncated + np.rint((near + day - truncated) / period) * period
+        distance = np.abs(candidate - near - day)
+        better = (candidate >= 0) & (candidate < DAY) & (distance < best_distance)
+        best[better], best_distance[better] = candidate[better], distance[better]
+    return best

@@ -1,14 +1,21 @@
-"""What a decoder of payloads must provide, and the settings that it is given."""
+"""What a protocol provides: recognition, framing, decoding and rebuilding."""
 
-from collections.abc import Callable, Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from captures.arrays import Ints
+from captures.arrays import Ints, Mask
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
 from dissectors.columns.table import Table
 from dissectors.decoding.settings import Settings
+from dissectors.decoding.stamps import Stamped, field_stamps
 from dissectors.vocabulary import Layer
+
+if TYPE_CHECKING:
+    from dissectors.decoding.rebuilding import Job, Rebuilt
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ class Damaged:
 
 
 class Format:
-    """Decodes the flows of one input that are in one format. It may keep state for each."""
+    """Reads and writes the flows of one input that are in one format."""
 
     def __init__(self, name: str, settings: Settings, diagnoses: Diagnoses) -> None:
         self.name, self.settings, self.diagnoses = name, settings, diagnoses
@@ -35,6 +42,9 @@ class Format:
 
     def adopt(self, flow: Flow, sample: list[bytes]) -> None:
         """Called once for each flow that is to be decoded, recognised or not."""
+
+    def forget(self, flow: Flow) -> None:
+        """The flow has been silent for long. If it comes back, it is adopted again."""
 
     def cut(self, batch: Batch, last: bool) -> Batch:
         """Payloads of streams, cut afresh where the format's messages end, if it wants that.
@@ -50,9 +60,22 @@ class Format:
     def finish(self) -> None:
         """Report what is left over at the end of the input."""
 
-    def pack(self, flow: Flow, records: Sequence[tuple[Table, int]]) -> bytes:
-        """A valid payload of just these records, each a table and its row, from one payload."""
+    def rebuild(self, job: Job) -> Rebuilt:
+        """Valid payloads for the job's records."""
         raise NotImplementedError
+
+    def undecodable(self, job: Job) -> Mask:
+        """Which of the batch's payloads have bytes that gave no record, besides the damaged."""
+        return job.among & ~job.with_records
+
+    def line_bits(self, batch: Batch) -> Ints:
+        """The bits that each rebuilt payload stands for on a serial line."""
+        return 8 * (batch.end - batch.start)
+
+    def stamps(self, rebuilt: Rebuilt, captured: Ints) -> Iterator[Stamped]:
+        """The times of day in rebuilt payloads, which were `captured` at those nanoseconds."""
+        for table in rebuilt.tables:
+            yield from field_stamps(table, captured)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 
 import numpy as np
@@ -15,13 +16,13 @@ from dissectors.decoding.calendar import Calendar
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.contract import Damaged, Format
 from dissectors.decoding.settings import Settings
+from dissectors.decoding.streams import MOST_FLOWS
 
 SAMPLE_PAYLOADS = 32
 SAMPLE_BYTES = 1 << 17
 TELLING_BYTES = 256
 # Payloads of flows that have shown too little to judge wait for the next batch.
 MOST_WAITING = 2048
-MOST_FLOWS = 1 << 16
 
 
 def _says_little(sample: list[bytes], payloads: int) -> bool:
@@ -80,9 +81,16 @@ class Decoder:
         number = np.array([decoders.index(found) if found else -1 for found in known], np.int64)
         return [(decoders[n], rows) for n, rows in groups(number[batch.flow])]
 
+    def _make_room(self, batch: Batch) -> None:
+        for flow in batch.flows:
+            if flow in self.flows:
+                self.flows[flow] = self.flows.pop(flow)  # to the end, as the latest to be heard
+        spare = len(self.flows) - max(MOST_FLOWS, len(batch.flows))
+        for flow in list(itertools.islice(self.flows, max(spare, 0))):
+            self.flows.pop(flow).forget(flow)
+
     def _surveillance(self, batch: Batch, fresh_from: int, last: bool) -> Batch:
-        if len(self.flows) > MOST_FLOWS:  # the oldest are recognised again if they come back
-            self.flows = dict(list(self.flows.items())[MOST_FLOWS // 2 :])
+        self._make_room(batch)
         keep = np.array([flow in self.flows for flow in batch.flows], bool)[batch.flow]
         unknown = places(~keep)
         waiting: list[int] = []

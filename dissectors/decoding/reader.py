@@ -49,7 +49,9 @@ class Reader:
     def _chunks(self, name: str, source: Source) -> Iterator[Chunk]:
         stated = self.settings.container
         container = containers.CONTAINERS[stated] if stated else containers.identify(source)
-        decoder = Decoder(self.settings, self.diagnoses, "asterix" * container.holds_asterix)
+        decoder = Decoder(
+            self.settings, self.diagnoses, "asterix" if container.holds_asterix else None
+        )
         self.containers.append((name, container.name))
         self.decoders.append(decoder)
         for batch in container.read(source, self.diagnoses):
@@ -59,9 +61,8 @@ class Reader:
             raise InputError("its lines of hex are no format that atcap knows; see --format")
         other = counted(decoder.other.total(), "packet")
         if not decoder.flows:
-            hint = "; -d udp.port==PORT,asterix decodes a port regardless" * any(
-                decoder.other.values()
-            )
+            hint = "; -d udp.port==PORT,asterix decodes a port regardless"
+            hint = hint if decoder.other.total() else ""
             self.diagnoses.note("no-surveillance-data", f"no surveillance data in {other}{hint}")
         elif decoder.other.total():
             self.diagnoses.note("other-traffic", f"ignored {other} of other traffic")

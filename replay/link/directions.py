@@ -1,78 +1,86 @@
-"""The I frames of a captured link that were new when they were sent, direction by direction."""
+"""The I frames of one direction of a captured link, each once and in its turn."""
 
-from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from itertools import accumulate
 
-from captures.batch import Flow
+import numpy as np
+
+from captures.arrays import Ints, Mask
+from captures.batch import Batch, Flow
+from captures.diagnoses import Diagnoses, InputError
+from dissectors.cidin.decode import Cidin
 from dissectors.cidin.fcs import has_good_fcs
-from dissectors.cidin.layers.frames import LONGEST, SHORTEST, CidinI, CidinSABM
+from dissectors.cidin.layers.frames import LONGEST, SHORTEST, CidinI
 from dissectors.cidin.links import LINK_TYPES
-from dissectors.decoding.chunk import Chunk
-from replay.link.lapb import MODULUS, link_data, read_control
-from replay.serial import Frame
-
-LOOK_AHEAD = 4 * MODULUS
+from dissectors.cidin.rebuild import Frame, frames
+from dissectors.cidin.sequence import Sequences
+from dissectors.decoding.contract import Format
+from dissectors.decoding.rebuilding import Job, Rebuilt
+from replay.link.lapb import link_data, read_control
 
 # The flow, the recorder's line, whether the capturing station sent it, and the frames' address.
 Direction = tuple[Flow, int, bool, int]
-_Numbered = tuple[int, bytes]  # N(S) and the link data field
 
 
-def direction(chunk: Chunk, frame: Frame) -> Direction:
-    batch, row = chunk.batch, frame.payload
+def _direction(batch: Batch, frame: Frame) -> Direction:
+    row = frame.payload
     flow = batch.flows[batch.flow[row]]
     link = LINK_TYPES.get(flow.link_type) if flow.transport == "link" else None
     marked = bool(link and batch.data[batch.start[row]] & link.direction_mask)
     return flow, int(batch.line[row]), marked, frame.data[0]
 
 
-def _numbered(frame: Frame) -> _Numbered:
-    return read_control(frame.data[1]).ns, link_data(frame.data)
+def _first_sendings(
+    sequences: Sequences, job: Job, carrier: Ints
+) -> dict[int, tuple[int, Direction]]:
+    """The turn and direction of each I frame that the capture has not had before, by its order."""
+    firsts = {}
+    for frame in frames(job, carrier, job.among):
+        if not (SHORTEST <= len(frame.data) <= LONGEST and has_good_fcs(frame.data)):
+            continue
+        way, control = _direction(job.chunk.batch, frame), read_control(frame.data[1])
+        link = frozenset([way[0].source, way[0].destination]), way[1]
+        if control.kind is CidinI:
+            sending = sequences.information(link, way, control.ns, link_data(frame.data))
+            if not sending.seen:
+                firsts[frame.order] = sending.turn, way
+        elif control.kind:
+            sequences.control(link, control.kind.type_name, control.nr)
+    return firsts
 
 
-@dataclass
-class _Sequence:
-    expected: int | None = None
-    recent: deque[_Numbered] = field(default_factory=lambda: deque(maxlen=MODULUS - 1))
-
-    def takes(self, frame: _Numbered, coming: Sequence[_Numbered]) -> bool:
-        """Not if it is a repetition, or ahead of its turn and about to be repeated in its turn."""
-        if frame in self.recent:
-            return False
-        if self.expected not in (None, frame[0]):
-            missing = next((n for n, later in enumerate(coming) if later[0] == self.expected), None)
-            if missing is not None and frame in coming[missing : missing + MODULUS]:
-                return False
-        self.expected = (frame[0] + 1) % MODULUS
-        self.recent.append(frame)
-        return True
-
-
-class FirstSendings:
-    """Takes the chunks of one input in their order."""
+class OneDirection:
+    """The first direction to have a chosen I frame is the one that is sent."""
 
     def __init__(self) -> None:
-        self._sequences: dict[Direction, _Sequence] = {}
+        self._direction: Direction | None = None
+        self._left_out = 0  # I frames of other directions
+        self._sequences: dict[Format, Sequences] = {}  # each input has formats of its own
 
-    def __call__(self, chunk: Chunk, frames: Sequence[Frame]) -> list[Frame]:
-        sound = [f for f in frames if SHORTEST <= len(f.data) <= LONGEST and has_good_fcs(f.data)]
-        steps = [(f, read_control(f.data[1]).kind, direction(chunk, f)) for f in sound]
-        coming: dict[Direction, deque[_Numbered]] = {}
-        for frame, kind, way in steps:
-            if kind is CidinI:
-                coming.setdefault(way, deque()).append(_numbered(frame))
-        taken = []
-        for frame, kind, way in steps:
-            if kind is CidinSABM:
-                ends = {way[0].source, way[0].destination}
-                for known in [
-                    k for k in self._sequences if {k[0].source, k[0].destination} == ends
-                ]:
-                    del self._sequences[known]
-            elif kind is CidinI:
-                numbered, later = coming[way].popleft(), coming[way]
-                ahead = [later[n] for n in range(min(len(later), LOOK_AHEAD))]
-                if self._sequences.setdefault(way, _Sequence()).takes(numbered, ahead):
-                    taken.append(frame)
-        return taken
+    def rebuild(self, its: Format, captured: Job, job: Job) -> tuple[Rebuilt, Mask]:
+        """The frames of `job` that are new in `captured`, and which of them are undecodable."""
+        nothing = np.zeros(len(job.among), bool)
+        if not isinstance(its, Cidin):
+            return job.result(nothing, []), nothing[:0]
+        batch, sequences = job.chunk.batch, self._sequences.setdefault(its, Sequences())
+        carrier = its.carriers(batch)
+        firsts = _first_sendings(sequences, captured, carrier)
+        new = [frame for frame in frames(job, carrier, captured.among) if frame.order in firsts]
+        if new and not self._direction:
+            self._direction = firsts[new[0].order][1]
+        own = [frame for frame in new if firsts[frame.order][1] == self._direction]
+        self._left_out += len(new) - len(own)
+        # A frame that was ahead of its turn waits for the one that was missing.
+        own.sort(key=lambda frame: firsts[frame.order][0])
+        rows = accumulate((frame.payload for frame in own), max)
+        rebuilt = job.result(nothing, [(row, f.data) for row, f in zip(rows, own, strict=True)])
+        return rebuilt, np.array([not frame.is_sound for frame in own], bool)
+
+    def finish(self, diagnoses: Diagnoses) -> None:
+        if not self._direction:
+            raise InputError("--cidin-link found no CIDIN I frames to send")
+        if self._left_out:
+            text = (
+                f"sending the I frames of {self._direction[0]} with address {self._direction[3]};"
+                f" {self._left_out:,} of other directions are left out (choose with --flow or -Y)"
+            )
+            diagnoses.note("other-direction", text)

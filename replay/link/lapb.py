@@ -23,8 +23,8 @@ from dissectors.cidin.layers.frames import (
     CidinSABM,
     CidinUA,
 )
+from dissectors.cidin.sequence import MODULUS
 
-MODULUS = 8
 MOST_ANSWERS = 64  # that wait for a slow line; a peer that asks faster is ignored
 
 

@@ -22,7 +22,6 @@ from replay.faults import Faults, Saboteur
 from replay.link.lapb import Link, LinkSettings, State, link_data
 from replay.outlets import Outlet, Send, Stop, connection
 from replay.parcel import Parcel
-from replay.serial import bits_on_line
 
 TURN = 0.1  # seconds between looks at anything but the socket
 READS_IN_TURN = 64
@@ -100,7 +99,7 @@ class Peer:
             if self._line_rate:
                 # A line that was kept busy loses no time to our waking late.
                 began = self._free_at if now - self._free_at < 0.002 else now
-                self._free_at = began + bits_on_line(frame) / self._line_rate
+                self._free_at = began + line.bits_on_line(frame) / self._line_rate
             for sent in self._sabotaged(frame):
                 self._put(line.encode_line([sent]) if self._line else sent)
 
@@ -152,7 +151,7 @@ class LinkOutlet(Outlet, Clock):
         if self._link.state is State.DOWN or self._peer.ended:
             cause = self._link.failure or "the peer closed the connection"
             left = self._link.unacknowledged
-            lost = f"; {counted(left, 'frame')} not acknowledged" * bool(left)
+            lost = f"; {counted(left, 'frame')} not acknowledged" if left else ""
             raise InputError(f"{self._place}: the link is down: {cause}{lost}")
 
     def wait_until(self, deadline: int) -> int:
