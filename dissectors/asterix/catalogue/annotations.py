@@ -1,4 +1,4 @@
-"""What libasterix's definitions do not say: titles of categories, roles, times and ranges."""
+"""What libasterix's definitions do not say: titles of categories, roles and times."""
 
 from typing import Any, cast
 

@@ -1,17 +1,19 @@
-"""Laying corrections.toml over libasterix's definitions."""
+"""Laying corrections.toml and ranges.toml over libasterix's definitions."""
 
 import copy
 import tomllib
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from dissectors.asterix.catalogue.definitions import CORRECTIONS, Definition
+from dissectors.asterix.catalogue.definitions import CORRECTIONS, RANGES, Definition
 
 EXPANSION = "re"  # before the number of an expansion field's edition
 
 
+@cache
 def table(path: Path) -> dict[str, Any]:
     return tomllib.loads(path.read_text(encoding="utf-8"))
 
@@ -74,7 +76,7 @@ def _as_defined(changes: Mapping[str, Any]) -> Definition:
 def corrected(
     category: int, file: Definition, corrections: Mapping[str, Any] | None = None
 ) -> Definition:
-    """A copy of a category's editions and expansions, by default with every correction."""
+    """A copy of a category's editions and expansions, with ranges and by default all corrections."""
     file = copy.deepcopy(file)
     for correction in (table(CORRECTIONS) if corrections is None else corrections).values():
         if correction["category"] != category:
@@ -84,4 +86,8 @@ def corrected(
                 for path, changes in correction["set"].items():
                     for field in fields_at(edition, path):
                         field.update(_as_defined(changes))
+    for path, limits in table(RANGES).get(str(category), {}).items():
+        for edition in editions_of(file).values():
+            for field in fields_at(edition, path):
+                field.update(limits)
     return file

@@ -19,6 +19,7 @@ Definition = dict[str, Any]
 # Raise this when the converted data changes shape.
 CACHE_FORMAT = 2
 CORRECTIONS = Path(__file__).with_name("corrections.toml")
+RANGES = Path(__file__).with_name("ranges.toml")
 
 
 @cache
@@ -167,7 +168,7 @@ def _convert() -> dict[str, str]:
 @cache
 def digest() -> str:
     """Changes whenever the definitions do."""
-    ours = hashlib.sha256(CORRECTIONS.read_bytes()).hexdigest()[:16]
+    ours = hashlib.sha256(CORRECTIONS.read_bytes() + RANGES.read_bytes()).hexdigest()[:16]
     return f"libasterix-{_installed()[1]}-{CACHE_FORMAT}-{ours}"
 
 

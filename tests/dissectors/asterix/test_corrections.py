@@ -13,7 +13,7 @@ def test_it_changes_each_field_and_edition_that_it_names(name):
     correction = ALL[name]
     assert correction["evidence"]
     file = definitions.uncorrected()[correction["category"]]
-    before = corrections.editions_of(file)
+    before = corrections.editions_of(corrections.corrected(correction["category"], file, {}))
     after = corrections.corrected(correction["category"], file, {name: correction})
     after = corrections.editions_of(after)
     changed = {
