@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,11 +10,12 @@ import numpy as np
 
 from captures.arrays import Bytes, Ints, joined, slices
 from captures.batch import Flow
-from dissectors.asterix import catalogue
+from dissectors.asterix import catalogue, rivals
 from dissectors.asterix.layers.record import Record
 from dissectors.asterix.table import RecordItems, find_records
-from dissectors.columns.nodes import Values
+from dissectors.columns.nodes import Node, Values
 from dissectors.columns.values import out_of_range
+from dissectors.vocabulary import Expansion, Spare, View
 
 SAMPLE_BLOCKS = 200
 SAMPLE_BYTES = 1 << 17
@@ -35,17 +37,32 @@ class Sender(NamedTuple):
         return f"CAT{self.category:03} from {where}"
 
 
+def _spares(node: Node) -> Iterator[Values]:
+    """Not those of registers and expansion fields, which have editions of their own."""
+    if isinstance(node, Values) and isinstance(node.field, Spare):
+        yield node
+    elif not isinstance(node.field, Expansion | View):
+        for child in node.children:
+            yield from _spares(child)
+
+
 def faults(layer: type[Record], data: Bytes, start: Ints, end: Ints) -> Ints:
-    """For each block: whether it misfits, needs octets the edition lacks, is out of range."""
+    """For each block: whether it misfits, has more octets, is out of range, sets spare bits."""
     records = find_records(layer, data, start, end)
-    found = np.zeros((len(start), 3), np.int64)
+    found = np.zeros((len(start), 4), np.int64)
     found[:, 0] = ~records.fits
-    for _, node in RecordItems(layer, data, records.start).descendants():
-        span = records.span if node.records is None else records.span[node.records]
+    items = RecordItems(layer, data, records.start)
+
+    def blocks_of(node: Node) -> Ints:
+        return records.span if node.records is None else records.span[node.records]
+
+    for _, node in items.descendants():
         if node.name == "extra":
-            found[span, 1] = 1
+            found[blocks_of(node), 1] = 1
         elif isinstance(node, Values):
-            found[span[out_of_range(node)], 2] = 1
+            found[blocks_of(node)[out_of_range(node)], 2] = 1
+    for node in _spares(items):
+        found[blocks_of(node)[node.raw != 0], 3] = 1
     return found
 
 
@@ -63,6 +80,7 @@ class Evidence:
     faults: dict[str, Ints] = field(default_factory=dict)  # summed, for each edition tried
     edition: str | None = None  # None if no edition fits
     announced: str | None = None
+    added: int = 0  # blocks that were taken into a full sample, because editions differ on them
 
     @property
     def is_full(self) -> bool:
@@ -72,12 +90,25 @@ class Evidence:
 def best_editions(summed: dict[str, Ints], blocks: int) -> list[str]:
     """The editions that the evidence favours equally, in the order given."""
     # One damaged block can happen to fit another edition, and a sensor can send a wrong value.
-    allowances = (int(blocks >= TELLING_BLOCKS),) * 2 + (blocks // TELLING_BLOCKS,)
+    stray = int(blocks >= TELLING_BLOCKS)
+    allowances = stray, stray, blocks // TELLING_BLOCKS, stray
     names = list(summed)
     for fault, allowance in enumerate(allowances):
         fewest = min(summed[name][fault] for name in names)
         names = [name for name in names if summed[name][fault] <= fewest + allowance]
     return names
+
+
+def _fallbacks(category: int) -> list[str]:
+    return []
+
+
+def candidates(category: int) -> list[str]:
+    """The editions that compete on equal terms, newest first."""
+    names = catalogue.editions(category)
+    # A variant such as 1.3-literal reads the same bytes otherwise: only the user can choose it.
+    names = [name for name in names if "-" not in name] or names
+    return [name for name in names if name not in _fallbacks(category)] or names
 
 
 class Editions:
@@ -115,15 +146,28 @@ class Editions:
             self._judge(category, changed)
         return {sender: self.senders[sender] for sender in blocks}
 
+    def add(self, sender: Sender, blocks: list[bytes]) -> bool:
+        """Judge again if the sample lacks those blocks, on which its best editions differ."""
+        evidence = self.senders[sender]
+        new = [b for b in blocks if b not in evidence.blocks][: TELLING_BLOCKS - evidence.added]
+        if not new:
+            return False
+        evidence.blocks += new
+        evidence.added += len(new)
+        self._judge(sender.category, {sender: evidence})
+        return True
+
     def _judge(self, category: int, changed: dict[Sender, Evidence]) -> None:
         names = catalogue.editions(category)
         for evidence in changed.values():
             evidence.faults = {}
-        _try(category, names[:1], list(changed.values()))
-        doubtful = [e for e in changed.values() if e.faults[names[0]].any() or e.announced]
-        _try(category, names[1:], doubtful)
+        newest = catalogue.record_class(category, candidates(category)[0])
+        first = [newest.edition, *rivals.contested(newest, candidates(category))]
+        _try(category, first, list(changed.values()))
+        doubtful = [e for e in changed.values() if e.faults[first[0]].any() or e.announced]
+        _try(category, [name for name in names if name not in first], doubtful)
         for evidence in changed.values():
-            evidence.edition = _verdict(evidence)
+            evidence.edition = _verdict(category, evidence)
         # Damage can garble the source too, so a few blocks do not outvote their whole flow.
         leaders: dict[Flow, Evidence] = {}
         for sender, evidence in self.senders.items():
@@ -142,7 +186,22 @@ class Editions:
         evidence = self.senders[sender]
         names = catalogue.editions(sender.category)
         _try(sender.category, [name for name in names if name not in evidence.faults], [evidence])
-        return best_editions(evidence.faults, len(evidence.blocks)) if evidence.edition else []
+        peers = _fallbacks(sender.category)
+        peers = peers if evidence.edition in peers else candidates(sender.category)
+        return _best(evidence, peers) if evidence.edition else []
+
+    def ties(self, sender: Sender, edition: str) -> list[str]:
+        """If only its age spoke for that edition of the sender's: those tried that fit as well."""
+        evidence = self.senders[sender]
+        if evidence.edition != edition or evidence.announced == edition:
+            return []
+        best = _best(evidence, candidates(sender.category))
+        return best[1:] if best[0] == edition else []
+
+
+def _best(evidence: Evidence, names: list[str]) -> list[str]:
+    tried = {name: evidence.faults[name] for name in names if name in evidence.faults}
+    return best_editions(tried, len(evidence.blocks)) if tried else []
 
 
 def _try(category: int, names: list[str], samples: list[Evidence]) -> None:
@@ -156,13 +215,16 @@ def _try(category: int, names: list[str], samples: list[Evidence]) -> None:
             evidence.faults[name] = its
 
 
-def _verdict(evidence: Evidence) -> str | None:
-    size = len(evidence.blocks)
-    # A variant such as 1.3-literal reads the same bytes otherwise: only the user can choose it.
-    summed = {name: its for name, its in evidence.faults.items() if "-" not in name}
-    summed = summed or evidence.faults
-    best = best_editions(summed, size)[0]
-    if evidence.announced in summed:
-        misfits = summed[evidence.announced][0]
-        best = evidence.announced if misfits <= summed[best][0] + (size >= TELLING_BLOCKS) else best
-    return None if size >= TELLING_BLOCKS and summed[best][0] > size / 2 else best
+def _verdict(category: int, evidence: Evidence) -> str | None:
+    size, names = len(evidence.blocks), candidates(category)
+    misfits = {name: its[0] for name, its in evidence.faults.items()}
+    best = _best(evidence, names)[0]
+    stray = size >= TELLING_BLOCKS
+    if evidence.announced in names and misfits[evidence.announced] <= misfits[best] + stray:
+        best = evidence.announced
+    # An edition from a folder of definitions is for what ours cannot read.
+    for other in _best(evidence, _fallbacks(category))[:1]:
+        rescues = misfits[best] > size / 2 and misfits[other] < misfits[best]
+        if rescues or (misfits[best] >= TELLING_BLOCKS and not misfits[other]):
+            best = other
+    return None if size >= TELLING_BLOCKS and misfits[best] > size / 2 else best

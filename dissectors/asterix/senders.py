@@ -5,12 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from captures.arrays import Ints, groups, numbers, octets
+from captures.arrays import Ints, groups, numbers, octets, places, slices
 from captures.batch import Batch
 from captures.diagnoses import Diagnoses, Diagnosis
 from captures.text import counted
-from dissectors.asterix import catalogue
-from dissectors.asterix.editions import TELLING_BLOCKS, UNNAMED, Editions, Sender
+from dissectors.asterix import catalogue, rivals
+from dissectors.asterix.editions import (
+    TELLING_BLOCKS,
+    UNNAMED,
+    Editions,
+    Sender,
+    candidates,
+)
 from dissectors.asterix.layers.block import HEADER
 from dissectors.asterix.layers.record import Record
 from dissectors.asterix.table import Blocks, RecordTable, find_records
@@ -18,6 +24,7 @@ from dissectors.asterix.times import sources
 from dissectors.columns.chains import Chains, fx_run_end
 
 ANNOUNCING = (242, 247)
+MOST_NAMED = 3
 
 
 class Fit(NamedTuple):
@@ -26,6 +33,14 @@ class Fit(NamedTuple):
     layer: type[Record]
     blocks: Blocks
     records: Chains
+
+
+class Dispute(NamedTuple):
+    """Blocks that another edition, which fits their sender as well, reads otherwise."""
+
+    rival: str
+    names: list[str]
+    rows: Ints
 
 
 def fit(layer: type[Record], batch: Batch, blocks: Blocks) -> Fit:
@@ -53,6 +68,7 @@ class Senders:
         self.unfitting: Counter[Sender] = Counter()  # blocks of senders that fit no edition
         self._said: set[tuple[int, int, str]] = set()
         self._doubted: set[tuple[int, int, str]] = set()
+        self._disputed: set[tuple[int, str, str]] = set()
 
     def take_announcements(self, table: RecordTable) -> None:
         parts = [table.column(f"{table.protocol}.i550.{name}") for name in ("cat", "main", "sub")]
@@ -77,8 +93,19 @@ class Senders:
             for sender in changed:
                 self.editions.forget(sender)
             fits, _ = self._fit(category, batch, blocks, senders)
+        disputes = self._disputes(batch, blocks, senders, fits)
+        # The sample may lack the few blocks that tell editions apart.
+        telling = {s: blocks.take(each.rows[:TELLING_BLOCKS]) for s, each in disputes.items()}
+        added = [
+            self.editions.add(s, slices(batch.data, b.start, b.end)) for s, b in telling.items()
+        ]
+        if any(added):
+            fits, _ = self._fit(category, batch, blocks, senders)
+            disputes = self._disputes(batch, blocks, senders, fits)
         for sender, rows in senders.items():
             self._tell(sender, len(rows))
+        for sender, dispute in disputes.items():
+            self._tell_dispute(sender, dispute)
         return fits
 
     def _fit(
@@ -98,13 +125,53 @@ class Senders:
                 misfit[rows] = ~fits[-1].records.fits
         return fits, misfit
 
+    def _disputes(
+        self, batch: Batch, blocks: Blocks, senders: dict[Sender, Ints], fits: list[Fit]
+    ) -> dict[Sender, Dispute]:
+        disputes: dict[Sender, Dispute] = {}
+        for layer, its, records in fits:
+            contested = rivals.contested(layer, candidates(layer.category))
+            tied = {s: self.editions.ties(s, layer.edition) for s in senders if contested}
+            for rival, names in contested.items():
+                undecided = [s for s, ties in tied.items() if rival in ties and s not in disputes]
+                if not undecided:
+                    continue
+                suspect = its.take(places(rivals.blocks_with(layer, names, batch.data, records)))
+                if not len(suspect.start):
+                    continue
+                other = catalogue.record_class(layer.category, rival)
+                found = rivals.differences(
+                    layer, other, names, batch.data, suspect.start, suspect.end
+                )
+                starts = {name: suspect.start[differing] for name, differing in found.items()}
+                for sender in undecided if starts else ():
+                    rows = senders[sender]
+                    hits = {
+                        name: rows[np.isin(blocks.start[rows], at)] for name, at in starts.items()
+                    }
+                    if named := [name for name, hit in hits.items() if len(hit)]:
+                        disputes[sender] = Dispute(rival, named, hits[named[0]])
+        return disputes
+
+    def _tell_dispute(self, sender: Sender, dispute: Dispute) -> None:
+        edition, protocol = self.editions.senders[sender].edition, f"cat{sender.category:03}"
+        if edition and (key := (sender.category, edition, dispute.names[0])) not in self._disputed:
+            self._disputed.add(key)
+            fields = ", ".join(f"{protocol}.{name}" for name in dispute.names[:MOST_NAMED])
+            if len(dispute.names) > MOST_NAMED:
+                fields += " and more"
+            text = f"{sender}: editions {edition} and {dispute.rival} fit equally, but differ on"
+            text += f" {fields}; showing {edition}"
+            text += f" (--edition {sender.category}={dispute.rival} gives the other)"
+            self._diagnoses.note("edition-ambiguous", text, field=f"{protocol}.{dispute.names[0]}")
+
     def _tell(self, sender: Sender, blocks: int) -> None:
         evidence = self.editions.senders[sender]
         if evidence.edition is None:
             self.unfitting[sender] += blocks
             return
         key = sender.category, sender.source, evidence.edition
-        misfits, _, outside = evidence.faults.get(evidence.edition, (0, 0, 0))
+        misfits, _, outside, _ = evidence.faults.get(evidence.edition, (0, 0, 0, 0))
         if 2 * outside > len(evidence.blocks) - misfits and key not in self._doubted:
             self._doubted.add(key)
             text = f"{sender}: under edition {evidence.edition}, most blocks that fit have"
@@ -121,7 +188,7 @@ class Senders:
             senders = [sender for sender in self.unfitting if sender.category == category]
             count = sum(self.unfitting[sender] for sender in senders)
             main = max(senders, key=self.unfitting.__getitem__)
-            text = f"{main}{' and others' * (len(senders) > 1)}: no known edition fits"
+            text = f"{main}{' and others' if len(senders) > 1 else ''}: no known edition fits"
             evidence = self.editions.senders.get(main)
             if evidence and evidence.faults and not evidence.edition:
                 misfits = {name: int(faults[0]) for name, faults in evidence.faults.items()}
@@ -130,5 +197,6 @@ class Senders:
                 text += " blocks tried misfit; any others fit by accident, and"
                 text += f" --edition {category}={best} shows them regardless)"
             text += f"; {counted(count, 'block')} not decoded"
+            text += "; --load takes other editions from .ast, XML or JSON files"
             diagnosis = Diagnosis("no-edition-fits", text, field=f"cat{category:03}")
             self._diagnoses.add(diagnosis, count, whole=True)

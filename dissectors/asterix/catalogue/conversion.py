@@ -43,7 +43,7 @@ def _register(name: str, title: str, definition: Definition) -> v.Group:
     return v.Group(name, title, _with_registers(fields))
 
 
-def _parts(definition: Definition) -> list[list[Definition]]:
+def parts_of(definition: Definition) -> list[list[Definition]]:
     """An extended field's parts. The last may come `repeats` times more, its names numbered."""
     parts = list(definition["parts"])
     for count in range(2, 2 + definition.get("repeats", 0)):
@@ -75,7 +75,7 @@ class _Converter:
                 fields = self.members(definition["fields"], path)
                 return v.Group(name, title, _with_registers(fields))
             case "extended":
-                parts = [self.members(part, path) for part in _parts(definition)]
+                parts = [self.members(part, path) for part in parts_of(definition)]
                 return v.Extended(name, title, *parts)
             case "repetitive":
                 entry = self.field(definition["entry"], path, title)
