@@ -99,16 +99,13 @@ def best_editions(summed: dict[str, Ints], blocks: int) -> list[str]:
     return names
 
 
-def _fallbacks(category: int) -> list[str]:
-    return []
-
-
 def candidates(category: int) -> list[str]:
     """The editions that compete on equal terms, newest first."""
     names = catalogue.editions(category)
     # A variant such as 1.3-literal reads the same bytes otherwise: only the user can choose it.
     names = [name for name in names if "-" not in name] or names
-    return [name for name in names if name not in _fallbacks(category)] or names
+    fallbacks = catalogue.fallbacks(category)
+    return [name for name in names if name not in fallbacks] or names
 
 
 class Editions:
@@ -117,6 +114,12 @@ class Editions:
     def __init__(self) -> None:
         self.senders: dict[Sender, Evidence] = {}
         self.announced: dict[tuple[int, int], str] = {}  # by source and category
+        self._contested: dict[type[Record], dict[str, set[str]]] = {}
+
+    def contested(self, layer: type[Record]) -> dict[str, set[str]]:
+        if layer not in self._contested:
+            self._contested[layer] = rivals.contested(layer, candidates(layer.category))
+        return self._contested[layer]
 
     def forget(self, sender: Sender) -> None:
         self.senders.pop(sender, None)
@@ -162,7 +165,7 @@ class Editions:
         for evidence in changed.values():
             evidence.faults = {}
         newest = catalogue.record_class(category, candidates(category)[0])
-        first = [newest.edition, *rivals.contested(newest, candidates(category))]
+        first = [newest.edition, *self.contested(newest)]
         _try(category, first, list(changed.values()))
         doubtful = [e for e in changed.values() if e.faults[first[0]].any() or e.announced]
         _try(category, [name for name in names if name not in first], doubtful)
@@ -186,7 +189,7 @@ class Editions:
         evidence = self.senders[sender]
         names = catalogue.editions(sender.category)
         _try(sender.category, [name for name in names if name not in evidence.faults], [evidence])
-        peers = _fallbacks(sender.category)
+        peers = catalogue.fallbacks(sender.category)
         peers = peers if evidence.edition in peers else candidates(sender.category)
         return _best(evidence, peers) if evidence.edition else []
 
@@ -223,7 +226,7 @@ def _verdict(category: int, evidence: Evidence) -> str | None:
     if evidence.announced in names and misfits[evidence.announced] <= misfits[best] + stray:
         best = evidence.announced
     # An edition from a folder of definitions is for what ours cannot read.
-    for other in _best(evidence, _fallbacks(category))[:1]:
+    for other in _best(evidence, catalogue.fallbacks(category))[:1]:
         rescues = misfits[best] > size / 2 and misfits[other] < misfits[best]
         if rescues or (misfits[best] >= TELLING_BLOCKS and not misfits[other]):
             best = other

@@ -1,12 +1,9 @@
 """Editions that can fit the same blocks and give other values for them."""
 
-from functools import cache
-
 import numpy as np
 
 from captures.arrays import Bytes, Ints, Mask, octets
 from dissectors.asterix import catalogue
-from dissectors.asterix.catalogue import definitions
 from dissectors.asterix.catalogue.layout import read_otherwise
 from dissectors.asterix.layers.record import Record
 from dissectors.asterix.table import RecordItems, find_records
@@ -16,24 +13,12 @@ from dissectors.columns.values import as_numbers
 from dissectors.vocabulary.elements import WIDEST_NUMBER
 
 
-def _definition(category: int, edition: str) -> definitions.Definition | None:
-    if str(category) not in definitions.load("index") or category == 17:
-        return None
-    found: definitions.Definition | None = definitions.load(str(category))["editions"].get(edition)
-    return found
-
-
-@cache
-def _contested(layer: type[Record], editions: tuple[str, ...]) -> dict[str, set[str]]:
-    own = _definition(layer.category, layer.edition)
-    others = {name: _definition(layer.category, name) for name in editions}
-    names = {name: read_otherwise(own, other) for name, other in others.items() if own and other}
-    return {name: its for name, its in names.items() if its}
-
-
 def contested(layer: type[Record], editions: list[str]) -> dict[str, set[str]]:
     """For each of those editions that reads any of the layer's fields otherwise, their names."""
-    return _contested(layer, tuple(editions))
+    own = catalogue.definition(layer.category, layer.edition)
+    others = {name: catalogue.definition(layer.category, name) for name in editions}
+    names = {name: read_otherwise(own, other) for name, other in others.items() if own and other}
+    return {name: its for name, its in names.items() if its}
 
 
 def blocks_with(layer: type[Record], names: set[str], data: Bytes, records: Chains) -> Mask:

@@ -10,13 +10,7 @@ from captures.batch import Batch
 from captures.diagnoses import Diagnoses, Diagnosis
 from captures.text import counted
 from dissectors.asterix import catalogue, rivals
-from dissectors.asterix.editions import (
-    TELLING_BLOCKS,
-    UNNAMED,
-    Editions,
-    Sender,
-    candidates,
-)
+from dissectors.asterix.editions import TELLING_BLOCKS, UNNAMED, Editions, Sender
 from dissectors.asterix.layers.block import HEADER
 from dissectors.asterix.layers.record import Record
 from dissectors.asterix.table import Blocks, RecordTable, find_records
@@ -130,7 +124,7 @@ class Senders:
     ) -> dict[Sender, Dispute]:
         disputes: dict[Sender, Dispute] = {}
         for layer, its, records in fits:
-            contested = rivals.contested(layer, candidates(layer.category))
+            contested = self.editions.contested(layer)
             tied = {s: self.editions.ties(s, layer.edition) for s in senders if contested}
             for rival, names in contested.items():
                 undecided = [s for s, ties in tied.items() if rival in ties and s not in disputes]
@@ -181,6 +175,8 @@ class Senders:
             self._said.add(key)
             announced = evidence.edition == evidence.announced
             why = "as announced" if announced else "the newest that fits"
+            if evidence.edition in catalogue.fallbacks(sender.category):
+                why = "loaded, as none of the others fits"
             self._diagnoses.note("edition-chosen", f"{sender}: edition {evidence.edition}, {why}")
 
     def report_unfitting(self) -> None:
@@ -197,6 +193,6 @@ class Senders:
                 text += " blocks tried misfit; any others fit by accident, and"
                 text += f" --edition {category}={best} shows them regardless)"
             text += f"; {counted(count, 'block')} not decoded"
-            text += "; --load takes other editions from .ast, XML or JSON files"
+            text += f"; if it is another edition, {catalogue.HOW_TO_LOAD}"
             diagnosis = Diagnosis("no-edition-fits", text, field=f"cat{category:03}")
             self._diagnoses.add(diagnosis, count, whole=True)
