@@ -76,7 +76,7 @@ def _as_defined(changes: Mapping[str, Any]) -> Definition:
 def corrected(
     category: int, file: Definition, corrections: Mapping[str, Any] | None = None
 ) -> Definition:
-    """A copy of a category's editions and expansions, with ranges and by default all corrections."""
+    """A copy of a category's definitions, with its ranges and by default every correction."""
     file = copy.deepcopy(file)
     for correction in (table(CORRECTIONS) if corrections is None else corrections).values():
         if correction["category"] != category:
