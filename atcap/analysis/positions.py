@@ -11,15 +11,10 @@ import numpy as np
 import polars as pl
 
 from atcap.analysis.aircraft import role_texts
-from atcap.analysis.records import (
-    NONE,
-    SERVICE_MESSAGES,
-    role_integers,
-    times_of_day,
-    track_numbers,
-)
-from atcap.maps.earth import FLIGHT_LEVEL, NAUTICAL_MILE, WGS84
-from captures.arrays import Floats, Ints, groups, places
+from atcap.analysis.motion import has_targets, in_si
+from atcap.analysis.records import NONE, role_integers, times_of_day, track_numbers
+from atcap.maps.earth import FLIGHT_LEVEL, WGS84
+from captures.arrays import Floats, Ints, Mask, groups, places
 from captures.diagnoses import InputError
 from dissectors.asterix.times import sources
 from dissectors.columns.table import Table
@@ -28,9 +23,7 @@ if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap
 
 EARTH_RADIUS = 6_371_000.0
-METRES = {"m": 1.0, "NM": NAUTICAL_MILE, "FL": FLIGHT_LEVEL, "ft": FLIGHT_LEVEL / 100}
 DABS = 1 << 16  # stands for the SAC and SIC that DABS messages lack
-NOT_TARGETS = ("map", "strobe", "rtqc")  # values of dabs.type
 # Other categories count x and y in a projection, or on a scale, that the record does not name.
 CENTRED_ON_SENSOR = ("cat007", "cat010", "cat020", "cat048")
 UNSCALED_XY = "cat001"
@@ -74,47 +67,50 @@ class Sites:
                     self.known.setdefault(source, Site(lat[row], lon[row], height[row]))
 
 
-def _metres(table: Table, role: str) -> Floats:
-    values = np.full(len(table), np.nan)
-    for name in table.role_names(role):
-        for node in table.leaves(name)[:1]:
-            scale = METRES.get(getattr(node.field, "unit", ""), np.nan)
-            values = np.where(np.isnan(values), table.numbers(name) * scale, values)
-    return values
-
-
 def _sources(table: Table) -> Ints:
     return np.full(len(table), DABS) if table.protocol == "dabs" else sources(table)
 
 
-def plots(table: Table, sensors: Ints, when: Floats, named: bool = False) -> pl.DataFrame | None:
-    """A row for each record with a target's position; `named` adds call signs.
+@dataclass(frozen=True)
+class Positions:
+    """Of each record of a table; NaN where it has none in that form."""
 
-    Positions that are not in latitude and longitude are `distance` metres from the sensor, along
-    the slant if `slant`. `source` is NONE where no site could put them on the earth.
-    """
-    if table.protocol in SERVICE_MESSAGES or getattr(table.layer, "type_name", "") in NOT_TARGETS:
-        return None
+    lat: Floats
+    lon: Floats
+    distance: Floats  # metres from the sensor
+    azimuth: Floats
+    slant: Mask  # whether the distance is along the slant
+    source: Ints  # whose site would put it on the earth, or NONE
+
+    @property
+    def placed(self) -> Mask:
+        return np.asarray(~np.isnan(self.lat) | ~np.isnan(self.distance + self.azimuth))
+
+
+def positions(table: Table) -> Positions:
     lat, lon = table.role_numbers("lat"), table.role_numbers("lon")
     lat[~((np.abs(lat) <= 90) & (np.abs(lon) <= 180))] = np.nan
-    distance, azimuth = _metres(table, "range"), table.role_numbers("azimuth")
+    distance, azimuth = in_si(table, "range"), table.role_numbers("azimuth")
     slant, source = distance > 0, _sources(table)  # a range of zero is a placeholder
     distance[~slant] = np.nan
     if table.protocol != UNSCALED_XY and not (slant | ~np.isnan(lat)).all():
-        x, y = _metres(table, "x"), _metres(table, "y")
+        x, y = in_si(table, "x"), in_si(table, "y")
         distance = np.where(slant, distance, np.hypot(x, y))
         azimuth = np.where(slant, azimuth, np.degrees(np.arctan2(x, y)))
         if table.protocol not in CENTRED_ON_SENSOR:
             source = np.where(slant | ~np.isnan(lat), source, NONE)
-    placed = ~np.isnan(lat) | ~np.isnan(distance + azimuth)
-    if not placed.any():
+    return Positions(lat, lon, distance, azimuth, slant, source)
+
+
+def plots(table: Table, sensors: Ints, when: Floats, named: bool = False) -> pl.DataFrame | None:
+    """A row for each record with a target's position; `named` adds call signs."""
+    if not has_targets(table) or not (placed := (found := positions(table)).placed).any():
         return None
-    tod, track = times_of_day(table), track_numbers(table)
     columns = {
-        "order": table.order, "sensor": sensors, "source": source, "frame": table.frame,
-        **{role: role_integers(table, role) for role in ("address", "code")}, "track": track,
-        "tod": tod, "when": when, "lat": lat, "lon": lon, "distance": distance,
-        "azimuth": azimuth, "slant": slant, "level": _metres(table, "level") / FLIGHT_LEVEL,
+        "order": table.order, "sensor": sensors, "frame": table.frame,
+        **{role: role_integers(table, role) for role in ("address", "code")},
+        "track": track_numbers(table), "tod": times_of_day(table), "when": when, **vars(found),
+        "level": in_si(table, "level") / FLIGHT_LEVEL,
     }  # fmt: skip
     frame = pl.DataFrame(columns).with_columns(category=pl.lit(table.protocol))
     if named:
@@ -123,14 +119,19 @@ def plots(table: Table, sensors: Ints, when: Floats, named: bool = False) -> pl.
     return frame.filter(placed)
 
 
-def ground_range(frame: pl.DataFrame, site_height: float) -> Floats:
-    """The flight level stands in for height; a target without one is as high as the site."""
-    distance = frame["distance"].to_numpy()
-    rise = np.nan_to_num(frame["level"].to_numpy() * FLIGHT_LEVEL - site_height)
-    radius = EARTH_RADIUS + site_height
+def on_earth(
+    site: Site, distance: Floats, azimuth: Floats, level: Floats, slant: Mask | bool
+) -> tuple[Floats, Floats]:
+    """Latitude and longitude. The flight level stands in for height, or else the site's does."""
+    rise = np.nan_to_num(level * FLIGHT_LEVEL - site.height)
+    radius = EARTH_RADIUS + site.height
     chord = np.sqrt(np.maximum(distance**2 - rise**2, 0) / (radius * (radius + rise)))
     arc = 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1))
-    return np.where(frame["slant"].to_numpy(), arc, distance)
+    here = np.ones(len(distance))
+    lon, lat, _ = WGS84.fwd(
+        here * site.lon, here * site.lat, azimuth, np.where(slant, arc, distance)
+    )
+    return lat, lon
 
 
 def located(frame: pl.DataFrame, sites: Sites) -> pl.DataFrame:
@@ -140,9 +141,6 @@ def located(frame: pl.DataFrame, sites: Sites) -> pl.DataFrame:
     for source, among in groups(frame["source"].to_numpy()[unplaced]):
         if site := sites.known.get(source):
             rows = unplaced[among]
-            its, here = frame[rows], np.ones(len(rows))
-            lon[rows], lat[rows], _ = WGS84.fwd(
-                here * site.lon, here * site.lat, its["azimuth"].to_numpy(),
-                ground_range(its, site.height),
-            )  # fmt: skip
+            its = frame.select("distance", "azimuth", "level", "slant")[rows]
+            lat[rows], lon[rows] = on_earth(site, *(column.to_numpy() for column in its))
     return frame.with_columns(lat=lat, lon=lon)

@@ -34,6 +34,11 @@ def _table(section: Section) -> list[str]:
     return lines
 
 
+def section_text(section: Section) -> str:
+    notes = (line for note in section.notes for line in _wrapped(INDENT, printable(note)))
+    return "\n".join([printable(section.title), *(_table(section) if section.rows else ()), *notes])
+
+
 def summary_text(summary: Json, with_aircraft: bool) -> str:
     lines = [
         line
@@ -49,6 +54,5 @@ def summary_text(summary: Json, with_aircraft: bool) -> str:
     ]
     for section in (part(summary) for part in parts + [sections.aircraft] * with_aircraft):
         if section.rows or section.notes:
-            lines += ["", section.title, *(_table(section) if section.rows else ())]
-            lines += [line for note in section.notes for line in _wrapped(INDENT, printable(note))]
+            lines += ["", section_text(section)]
     return "\n".join(lines)

@@ -3,35 +3,55 @@
 from __future__ import annotations
 
 import math
-from datetime import UTC, datetime
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
-from atcap.console.options import examples
+from atcap.console.options import examples, stacked
+
+if TYPE_CHECKING:
+    from atcap.simulator.plan import Plan
 
 DURATIONS = {"radar": 60, "cluster": 300, "dabs": 60}
-OWN_OPTIONS = {"cluster": ("map",), "dabs": ("channel", "packing", "carrier", "transport")}
+FLAWS = ("pd", "noise", "bias", "false_plots", "wrong_codes", "wrong_levels", "splits")
+OWN_OPTIONS = {
+    "radar": ("flights", "site", "reference", "no_addresses", *FLAWS),
+    "cluster": ("map",),
+    "dabs": ("channel", "packing", "carrier", "transport"),
+}
 WEEK = 7 * 86400
 FIRST_YEAR, LAST_YEAR = 1970, 2099  # pcap counts its seconds in 32 bits
 
 
-class Seconds(click.FloatRange):
+class Number(click.FloatRange):
+    what = "a number"
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        seconds = super().convert(value, param, ctx)
-        if math.isnan(seconds):  # which is outside no range
-            self.fail(f"{value} is not a number of seconds.", param, ctx)
-        return seconds
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):  # which is outside no range
+            self.fail(f"{value} is not {self.what}.", param, ctx)
+        return number
+
+
+class Seconds(Number):
+    what = "a number of seconds"
+
+
+def is_given(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT
 
 
 def refuse_foreign_options(scenario: str) -> None:
-    context = click.get_current_context()
     for owner, names in OWN_OPTIONS.items():
         for name in names:
-            if owner != scenario and context.get_parameter_source(name) != ParameterSource.DEFAULT:
-                raise click.UsageError(f"--{name} is for the {owner} scenario, not for {scenario}")
+            if owner != scenario and is_given(name):
+                option = f"--{name.replace('_', '-')}"
+                raise click.UsageError(f"{option} is for the {owner} scenario, not for {scenario}")
 
 
 def map_files(path: str | None) -> list[Path]:
@@ -43,11 +63,92 @@ def map_files(path: str | None) -> list[Path]:
     return open_set(path)[0].sources
 
 
+def make_plan(scenario: str, start: datetime, duration: float | None, **given: Any) -> Plan:
+    from atcap.simulator.plan import Plan
+
+    if not FIRST_YEAR <= start.year <= LAST_YEAR:
+        raise click.BadParameter(f"the year is {FIRST_YEAR} to {LAST_YEAR}", param_hint="'--start'")
+    return Plan(start=start.replace(tzinfo=UTC), duration=duration or DURATIONS[scenario], **given)
+
+
+def simulate_radar(
+    capture: str, write_format: str | None, given: dict[str, Any], flights: str | None,
+    site: str | None, reference: str | None, noise: tuple[str, ...], bias: tuple[str, ...],
+    **stated: Any,
+) -> None:  # fmt: skip
+    from atcap.simulator import adsb, radar, siting
+    from atcap.simulator.antenna import Antenna
+    from atcap.simulator.flaws import Errors, Flaws, parse_errors
+    from atcap.simulator.network import write_traffic
+    from atcap.simulator.waypoints import read_timetable
+    from captures.files import whole_file
+    from captures.writers import capture_writer
+
+    if reference and Path(reference).resolve() == Path(capture).resolve():
+        raise click.UsageError("-w and --reference cannot go to the same place")
+    if flights and is_given("aircraft"):
+        raise click.UsageError("--flights says which aircraft fly, so it cannot go with --aircraft")
+    scatter = replace(Flaws.noise, **parse_errors("--noise", noise, ("range", "azimuth")))
+    offsets = Errors(**parse_errors("--bias", bias, ("range", "azimuth", "time")))
+    place, routes = siting.parse_place(site) if site else None, []
+    if flights:
+        timetable = read_timetable(flights)
+        routes, start = timetable.routes, timetable.start
+        given["duration"] = given["duration"] or max(route.during[1] for route in routes)
+        if start is not None and not is_given("start"):
+            midnight = given["start"].replace(hour=0, minute=0, second=0)
+            given["start"] = midnight + start if isinstance(start, timedelta) else start
+    plan = make_plan("radar", **given)
+    antenna = Antenna(*siting.place_for(routes, place), plan.period)
+    flying = routes or radar.circuits(plan, antenna)
+    flaws = Flaws(noise=scatter, bias=offsets, **stated)
+    outputs = {capture: radar.traffic(plan, antenna, flying, flaws)}
+    if reference:
+        outputs[reference] = adsb.traffic(plan, flying)
+    with ExitStack() as stack:
+        streams = [
+            stack.enter_context(whole_file(n, [flights] if flights else [])) for n in outputs
+        ]
+        writers = [
+            capture_writer(*each, write_format) for each in zip(streams, outputs, strict=True)
+        ]
+        for traffic, writer in zip(outputs.values(), writers, strict=True):
+            write_traffic(traffic, plan, writer)
+
+
+SHARE: dict[str, Any] = {"metavar": "P", "type": Number(0, 1)}
+radar_options = stacked(
+    click.option("--flights", metavar="FILE.csv",
+                 help="radar: fly these waypoints: time, call sign, address, code, latitude, "
+                 "longitude, level."),
+    click.option("--site", metavar="LAT,LON[,METRES]", help="radar: where it stands."),
+    click.option("--reference", metavar="CAPTURE",
+                 help="radar: also write the aircraft's true positions here, as ADS-B."),
+    click.option("--no-addresses", is_flag=True,
+                 help="radar: send Mode A/C plots, without address or track number."),
+    click.option("--pd", default=1.0, help="radar: the probability of detection.", **SHARE),
+    click.option("--noise", metavar="range=M,azimuth=DEG", multiple=True,
+                 show_default="range=15,azimuth=0.03", help="radar: standard deviations."),
+    click.option("--bias", metavar="range=M,azimuth=DEG,time=S", multiple=True,
+                 help="radar: constant errors, measured less true."),
+    click.option("--false-plots", metavar="N", type=Number(0, 1000), default=0.0,
+                 help="radar: how many false plots a scan has, on average."),
+    click.option("--wrong-codes", default=0.0,
+                 help="radar: the share of plots with a wrong Mode 3/A code.", **SHARE),
+    click.option("--wrong-levels", default=0.0,
+                 help="radar: the share of plots with a wrong Mode C level.", **SHARE),
+    click.option("--splits", default=0.0,
+                 help="radar: the share of plots that come twice.", **SHARE),
+)  # fmt: skip
+
+
 @click.command(
     "simulate",
     context_settings={"show_default": True},
     epilog=examples(
         "atcap simulate radar -w radar.pcap --aircraft 200 --duration 120 --seed 7",
+        "atcap simulate radar -w radar.pcap --flights flights.csv",
+        "atcap simulate radar -w radar.pcap --pd 0.95 --bias range=120 --reference adsb.pcap",
         "atcap simulate cluster -w cluster.pcap --map M0101001.000",
         "atcap simulate dabs -w dabs.pcap --packing dabs16 --carrier cidin-line",
     ),
@@ -105,6 +206,7 @@ def map_files(path: str | None) -> list[Path]:
     type=click.DateTime(["%Y-%m-%dT%H:%M:%S", "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d"]),
     help="When the traffic begins, in UTC.",
 )
+@radar_options
 @click.option(
     "--map",
     metavar="PATH",
@@ -147,24 +249,19 @@ def command(
       dabs     a DABS sensor's reports and weather, and its CIDIN link to ATC
     """
     refuse_foreign_options(scenario)
-    if not FIRST_YEAR <= given["start"].year <= LAST_YEAR:
-        raise click.BadParameter(f"the year is {FIRST_YEAR} to {LAST_YEAR}", param_hint="'--start'")
 
     from atcap.simulator.network import write_traffic
-    from atcap.simulator.plan import Plan
     from captures.files import whole_file
     from captures.writers import capture_writer
 
     wiring = {name: given.pop(name) for name in OWN_OPTIONS["dabs"]}
-    start: datetime = given.pop("start").replace(tzinfo=UTC)
-    plan = Plan(start=start, duration=given.pop("duration") or DURATIONS[scenario], **given)
+    own = {name: given.pop(name) for name in OWN_OPTIONS["radar"]}
+    if scenario == "radar":
+        return simulate_radar(capture, write_format, given, **own)
+    plan = make_plan(scenario, **given)
     with whole_file(capture, map_files(map)) as stream:
         writer = capture_writer(stream, capture, write_format)
-        if scenario == "radar":
-            from atcap.simulator import radar
-
-            traffic = radar.traffic(plan)
-        elif scenario == "cluster":
+        if scenario == "cluster":
             from atcap.maps import SAMPLE
             from atcap.maps.opening import open_map
             from atcap.simulator import cluster

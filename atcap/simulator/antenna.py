@@ -9,7 +9,7 @@ from functools import cached_property
 from pyproj import Transformer
 
 from atcap.maps.earth import FOOT, NAUTICAL_MILE
-from atcap.simulator.flights import Flight, Position
+from atcap.simulator.flights import Flying, Position
 
 CHASES = 10
 RANGE_ERROR, AZIMUTH_ERROR = 15 / NAUTICAL_MILE, 0.03  # standard deviations, in NM and degrees
@@ -27,7 +27,7 @@ class Hit:
 
     time: float
     scan: int
-    flight: Flight
+    flight: Flying
     position: Position
     range: float  # slant, NM
     azimuth: float
@@ -65,7 +65,7 @@ class Antenna:
         """The scans that begin from `north` up to a time."""
         return range(math.ceil((until - self.north) / self.period))
 
-    def hits(self, flight: Flight, until: float, since: float = 0) -> Iterator[Hit]:
+    def hits(self, flight: Flying, until: float, since: float = 0) -> Iterator[Hit]:
         """One for each time that the beam passes the aircraft."""
         azimuth = self.polar(flight.position(since))[1]
         time = since + (self.time_at(0, azimuth) - since) % self.period - self.period

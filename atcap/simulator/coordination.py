@@ -9,7 +9,7 @@ from itertools import permutations
 from typing import Any
 
 from atcap.simulator.antenna import Hit, wrapped
-from atcap.simulator.flights import HOUR, Flight
+from atcap.simulator.flights import HOUR, Flying
 from atcap.simulator.network import Sent
 from atcap.simulator.outbox import Outbox
 from atcap.simulator.plan import Plan
@@ -35,14 +35,14 @@ VERSIONS = [
     for c in (CAT017, CAT242)
 ]
 
-Track = tuple[int, Flight]  # a station's reference number, and the aircraft
+Track = tuple[int, Flying]  # a station's reference number, and the aircraft
 
 
 class Coordination:
     """The whole cluster's knowledge. Its methods are called in order of time."""
 
     def __init__(
-        self, plan: Plan, territory: Territory, flights: Sequence[Flight], state: int
+        self, plan: Plan, territory: Territory, flights: Sequence[Flying], state: int
     ) -> None:
         self.plan, self.territory, self.flights, self.state = plan, territory, flights, state
         self.outbox: Outbox[Sent] = Outbox()

@@ -3,6 +3,7 @@
 import math
 import random
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 from atcap.maps.earth import NAUTICAL_MILE, WGS84
 from atcap.simulator.atmosphere import cruising_speed
@@ -19,7 +20,7 @@ CODES = [code for code in range(0o2001, 0o7000) if code % 64]
 
 @dataclass(frozen=True)
 class Identity:
-    address: str
+    address: str  # empty without Mode S
     code: str
     callsign: str
     number: int  # from 1; a sensor's track or file number
@@ -41,6 +42,22 @@ class Motion:
     cleared_feet: float
 
 
+class Flying(Protocol):
+    """What a sensor needs to know of an aircraft."""
+
+    @property
+    def identity(self) -> Identity: ...
+
+    @property
+    def during(self) -> tuple[float, float]: ...
+
+    def identity_at(self, time: float) -> Identity: ...
+
+    def position(self, time: float) -> Position: ...
+
+    def motion(self, time: float) -> Motion: ...
+
+
 @dataclass(frozen=True)
 class Flight:
     """Two straight legs joined by half turns, around a centre, between two levels."""
@@ -54,6 +71,10 @@ class Flight:
     knots: float
     levels: tuple[int, int]  # feet
     head_start: float  # seconds flown before time 0
+    during: tuple[float, float] = (0, math.inf)
+
+    def identity_at(self, time: float) -> Identity:
+        return self.identity
 
     @property
     def half_lap(self) -> float:

@@ -13,7 +13,7 @@ ZERO_CELSIUS = 273.15
 
 def registers(hit: Hit, motion: Motion) -> list[dict[str, Any]]:
     """Enhanced surveillance on every scan, and the slower registers in turn."""
-    feet, identity = hit.position.feet, hit.flight.identity
+    feet, identity = hit.position.feet, hit.flight.identity_at(hit.time)
     tas, heading = air.through_the_air(motion.groundspeed, motion.track)
     mach = tas / air.speed_of_sound(feet)
     read: dict[str, dict[str, Any]] = {

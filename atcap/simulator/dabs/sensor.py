@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from atcap.simulator.antenna import Antenna, Hit, wrapped
-from atcap.simulator.flights import Flight, flights_around, head_on
+from atcap.simulator.flights import Flight, Flying, flights_around, head_on
 from atcap.simulator.plan import Plan
 from dissectors.dabs.layers.message import DabsMessage
 from dissectors.dabs.layers.reports import (
@@ -63,7 +63,7 @@ class Transponder(enum.Enum):
 FLEET = [Transponder[name] for name in ("DABS", "ATCRBS", "NONE", "DABS", "MODE_A_ONLY", "DABS")]
 
 
-def transponder(flight: Flight) -> Transponder:
+def transponder(flight: Flying) -> Transponder:
     return FLEET[(flight.identity.number - 1) % len(FLEET)]
 
 

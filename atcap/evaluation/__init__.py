@@ -1,0 +1,1 @@
+"""Judging sensors: `atcap evaluate`, and the figures of the report."""

@@ -1,0 +1,96 @@
+"""One pass over the chunks of a reader, and the figures that it leaves."""
+
+import numpy as np
+
+from atcap.analysis.measures import Json
+from atcap.analysis.records import NONE
+from atcap.analysis.wording import moment
+from atcap.evaluation.feed import Feed, Stream
+from atcap.evaluation.reference import Reference
+from atcap.evaluation.sensor import Sensor, site_hint
+from dissectors.decoding.chunk import Chunk
+
+LAYOUT_VERSION = 1
+
+
+def _span(first: float, last: float) -> str:
+    return " to ".join(moment(each, None, with_date=True).split(".")[0] for each in (first, last))
+
+
+class Evaluation:
+    """Give it each chunk of the feed's reader as it comes, then ask for the summary."""
+
+    def __init__(self, feed: Feed, reference: Reference | None = None) -> None:
+        self._feed, self._reference = feed, reference
+        self._sensors: dict[Stream, Sensor] = {}
+
+    def add(self, chunk: Chunk) -> None:
+        self._feed.add(chunk)
+        if self._feed.is_due:
+            self._settle(last=False)
+
+    def _sensor(self, stream: Stream) -> Sensor:
+        if stream not in self._sensors:
+            feed, (number, category) = self._feed, stream
+            identity = feed.register.sensors.keys[number]
+            self._sensors[stream] = Sensor(identity, category, feed.chains[stream], feed.sites)
+        return self._sensors[stream]
+
+    def _settle(self, last: bool) -> None:
+        stretches = list(self._feed.stretches(last))
+        if self._reference and stretches:
+            # The busiest sensor's clock leads, lest one that is hours out drag the reference along.
+            busiest = max((each for _, each in stretches), key=lambda each: len(each.reports))
+            clock = busiest.reports.clock[busiest.fresh]
+            self._reference.cover(clock.min(), clock.max())
+        for stream, stretch in stretches:
+            self._sensor(stream).add(stretch, self._reference)
+
+    def finish(self) -> list[Sensor]:
+        """The sensors that have reports, in the order of the summary."""
+        self._settle(last=True)
+
+        def place(sensor: Sensor) -> tuple[bool, int, str, str]:
+            source = sensor.identity.source
+            return source == NONE, source, str(sensor.identity), sensor.category
+
+        for stream, chains in self._feed.chains.items():
+            if chains.intake.left_out.total():
+                self._sensor(stream)
+        return sorted((each for each in self._sensors.values() if each.has_reports), key=place)
+
+    def _why_not_compared(self, sensor: Sensor) -> str:
+        reference = self._reference
+        if not reference:
+            return "needs --reference"
+        if reference.first == np.inf:
+            hints = [site_hint(source) for source in sorted(reference.unplaced)]
+            why = f"in the reference, {hints[0]}" if hints else "the reference has no flights"
+        elif reference.first > sensor.last or reference.last < sensor.first:
+            theirs = _span(reference.first, reference.last)
+            theirs = theirs if reference.is_read else f"{theirs} and on"
+            ours = _span(sensor.first, sensor.last)
+            why = f"the reference ({theirs}) does not overlap it in time ({ours})"
+        else:
+            why = "none of its flights is in the reference"
+        return sensor.why_not_compared(why)
+
+    def summary(self) -> Json:
+        """What `atcap evaluate -T json` prints, but for verdicts."""
+        sensors, files = self.finish(), [name for name, _ in self._feed.reader.containers]
+        whys = [self._why_not_compared(each) if each.reports else None for each in sensors]
+        problems = [
+            f"{sensor.identity} is not compared: {why}"
+            for sensor, why in zip(sensors, whys, strict=True)
+            if self._reference and why and not sensor.compared
+        ]
+        if not sensors:
+            is_filtered = any(chains.intake.form for chains in self._feed.chains.values())
+            what = "matches the filter" if is_filtered else "has a position"
+            problems.append(f"nothing to evaluate: no target report {what}")
+        return {
+            "version": LAYOUT_VERSION,
+            "inputs": files,
+            "sensors": [each.summary(files, why) for each, why in zip(sensors, whys, strict=True)],
+            "problems": problems,
+        }
