@@ -10,6 +10,7 @@ from dissectors.asterix.layers.block import HEADER
 from dissectors.asterix.table import find_records
 
 CONFIRMING_BLOCKS = 3
+UNKNOWN_IN_A_ROW = 8  # so many lengths that lead on to each other are no chance
 USUAL_LENGTH = 4096  # a chance length is mostly longer, and a real block seldom
 FIRST_WINDOW, WIDEST_WINDOW = 1 << 8, 1 << 15
 LARGEST_BLOCK = 0xFFFF
@@ -74,6 +75,11 @@ def fitting(data: Bytes, start: Ints, end: Ints) -> Ints:
                 layer = catalogue.record_class(category, name)
                 good[rows] = find_records(layer, data, start[rows], end[rows]).fits
     return start[good]
+
+
+def _fits(scan: _Scan, at: int) -> bool:
+    end = at + scan.length(at)
+    return end > at + HEADER and len(fitting(scan.data, np.array([at]), np.array([end]))) > 0
 
 
 class Cutter:
@@ -207,7 +213,22 @@ class Cutter:
             return False
         if self._is_followed(scan, at, end) and self._next_good(scan, at + 1, end) is None:
             return True
-        return end > at + HEADER and len(fitting(scan.data, np.array([at]), np.array([end]))) > 0
+        return _fits(scan, at) or self._begins_unknown_run(scan, at)
+
+    def _begins_unknown_run(self, scan: _Scan, at: int) -> bool:
+        """Whether lengths lead through unknown categories exactly to a good block, or the end."""
+        after, lengths = at, list[int]()
+        while scan.is_whole(after) and len(lengths) < UNKNOWN_IN_A_ROW:
+            category, length = scan.text[after], scan.length(after)
+            if self._known[category] or not category or length <= HEADER:
+                break
+            after += length
+            lengths.append(length)
+        is_long = len(lengths) == UNKNOWN_IN_A_ROW and max(lengths) < USUAL_LENGTH
+        arrives = after == scan.size or (scan.is_whole(after) and _fits(scan, after))
+        return (
+            bool(lengths) and (is_long or arrives) and self._next_good(scan, at + 1, after) is None
+        )
 
     def _is_followed(self, scan: _Scan, at: int, end: int) -> bool:
         """Whether likely headers follow a block, as far as there are bytes."""
