@@ -4,7 +4,7 @@ max_line_length = 100
 read_globals = {
     "base", "bit", "ByteArray", "DESEGMENT_ONE_MORE_SEGMENT", "DissectorTable", "expert", "Field",
     "Int64", "Pref", "Proto", "ProtoExpert", "ProtoField", "TreeItem",
-    "FileHandler", "NSTime", "register_filehandler", "report_failure",
+    "Dissector", "FileHandler", "NSTime", "register_filehandler", "report_failure",
     "wtap_encaps", "wtap_presence_flags", "wtap_rec_types", "wtap_tsprecs",
 }
 files["lua_export/runtime/loader.lua"] = { globals = { "modules" } }

@@ -2,16 +2,15 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from captures.diagnoses import InputError
 from captures.text import printable
 from dissectors import vocabulary as v
-from dissectors.asterix.layers.record import Record, Sequenced
-from dissectors.cidin.layers.frames import Beside
 from dissectors.columns.names import walk
-from dissectors.vocabulary.elements import ICAO_ALPHABET, Digits
+from dissectors.columns.roles import ANY_PROTOCOL, MOTION, ROLE_FIELDS, serves
+from dissectors.decoding.description import Description, Profiles, bit_places
+from dissectors.vocabulary.elements import DAY, ICAO_ALPHABET, Digits
 from dissectors.vocabulary.layer import fixed_bits
 from dissectors.vocabulary.sparse import Slots
 from lua_export.literals import Expression, deferred, lines, literal
@@ -21,13 +20,6 @@ NUL = "\\x00"
 WIDEST_TABLE = 16
 
 Node = dict[str, Any]
-
-
-@dataclass(frozen=True, slots=True)
-class Reference(Expression):
-    """A node that is written already."""
-
-    holds_roles: bool = False
 
 
 def _names(field: v.Code) -> dict[int, str]:
@@ -61,7 +53,7 @@ class Shared:
         }
 
 
-def _own_type(field: v.LayerField) -> str:
+def own_type(field: v.LayerField) -> str:
     kind = getattr(field, "kind", None)
     if kind is not int:
         return "string" if kind is str else "double"
@@ -74,7 +66,7 @@ def _value_types(fields: Iterable[tuple[str, v.LayerField]]) -> dict[str, str]:
     """One type for each name that is a value anywhere: a filter on two types aborts Wireshark."""
     seen: dict[str, set[str]] = {}
     for name, field in fields:
-        seen.setdefault(name, set()).add(_own_type(field))
+        seen.setdefault(name, set()).add(own_type(field))
     return {
         name: min(types)
         if len(types) == 1
@@ -83,28 +75,32 @@ def _value_types(fields: Iterable[tuple[str, v.LayerField]]) -> dict[str, str]:
     }
 
 
-def bit_places(fields: Iterable[v.LayerField]) -> dict[str, dict[str, int]]:
-    """Where each of some fixed fields in a row lies."""
-    places, at = {}, 0
-    for field in fields:
-        places[field.name] = {"at": at, "bits": field.bits or 0}
-        at += field.bits or 0
-    return places
-
-
-class Protocol:
+class Nodes:
     """The nodes and fields under one first name. What editions share is written once."""
 
     def __init__(
         self, name: str, title: str, declared: Iterable[Sequence[v.LayerField]], shared: Shared
     ) -> None:
         self.name, self.title = name, printable(title)
-        self.roots: dict[str, Reference] = {}
+        self.roots: dict[str, Expression] = {}
         self._shared = shared
+        self._numbers: Mapping[str, str] = {}
+        self._kinds: Mapping[type[v.LayerField], str] = {}
         self._fields: dict[str, int] = {}
         self._nodes: dict[str, int] = {}
         named = (each for fields in declared for each in walk(fields, name))
         self._types = _value_types((each.name, each.field) for each in named if each.kind)
+
+    @classmethod
+    def of(cls, name: str, description: Description, shared: Shared) -> Self:
+        protocol = description.protocols[name]
+        nodes = cls(
+            name, protocol.title, [its.declared for its in protocol.layers.values()], shared
+        )
+        nodes._numbers, nodes._kinds = protocol.numbers, description.kinds
+        for key, layer in protocol.layers.items():
+            nodes._add_layer(key, layer, protocol.profiles.get(key))
+        return nodes
 
     def written(self) -> dict[str, object]:
         steps = "".join(f"n[{number}]={text}\n" for text, number in self._nodes.items())
@@ -115,10 +111,10 @@ class Protocol:
             "nodes": deferred(f"local n,f=...\n{steps}return {literal(self.roots)}"),
         }
 
-    def add_layer(self, key: str, layer: type[v.Layer]) -> None:
+    def _add_layer(self, key: str, layer: type[v.Layer], profiles: Profiles | None) -> None:
         node: Node = {"name": self.name, "title": printable(layer._name or layer.__name__)}
-        if issubclass(layer, Record):
-            node |= self._record(layer)
+        if profiles:
+            node |= self._record(layer, profiles)
         else:
             node |= self._row(layer.declared, self.name)
         self.roots[key] = self._add(node)
@@ -136,23 +132,25 @@ class Protocol:
         text = literal([kind, name.removeprefix(self.name), title, *([extra] if extra else [])])
         return Expression(f"f[{self._fields.setdefault(text, len(self._fields) + 1)}]")
 
-    def _add(self, node: Node) -> Reference:
-        below = [*node.get("members", ()), *node.get("forms", ())]
-        is_list = "entry" in node  # a value in a list does not speak for its record
-        node["holds_roles"] = (not is_list and any(each.holds_roles for each in below)) or None
-        number = self._nodes.setdefault(literal(node), len(self._nodes) + 1)
-        return Reference(f"n[{number}]", bool(node.get("role") or node["holds_roles"]))
+    def _add(self, node: Node) -> Expression:
+        return Expression(f"n[{self._nodes.setdefault(literal(node), len(self._nodes) + 1)}]")
 
-    def _members(self, fields: Sequence[v.LayerField], parent: str) -> dict[str, Reference]:
+    def _members(self, fields: Sequence[v.LayerField], parent: str) -> dict[str, Expression]:
         return {f.name: self._node(f, f"{parent}.{f.name}", f.title, fields) for f in fields}
 
     def _node(
         self, field: v.LayerField, name: str, title: str, siblings: Sequence[v.LayerField]
-    ) -> Reference:
+    ) -> Expression:
         key = name.rpartition(".")[2]
         title = printable(title) or key
+        if (number := self._numbers.get(name)) and not title.startswith(number):
+            title = f"{number} {title}"
+        own_kind = next((its for of, its in self._kinds.items() if isinstance(field, of)), None)
         node: Node = {"key": key, "name": name, "title": title, "bits": field.bits}
-        if isinstance(field, v.Element):
+        if own_kind:
+            members = list(self._members(field.members, name).values())
+            node |= {"kind": own_kind, "members": members or None}
+        elif isinstance(field, v.Element):
             node |= _element(field, name)
             node["table"] = self._shared.table(field) if node["kind"] == "tabulated" else None
         else:
@@ -166,7 +164,7 @@ class Protocol:
         return self._add(node)
 
     def _value_field(self, field: v.LayerField, name: str, title: str) -> Node:
-        kind, own = self._types[name], _own_type(field)
+        kind, own = self._types[name], own_type(field)
         unit = printable(getattr(field, "unit", ""))
         unit = unit if unit in ("", "°") else " " + unit
         meanings = self._shared.meanings(field) if isinstance(field, v.Code) else None
@@ -174,7 +172,8 @@ class Protocol:
         return {
             "field": self._field(kind, name, title, extra),
             "convert": kind if kind != own and (kind != "double" or own == "int64") else None,
-            "role": field.role or None,
+            "role": _role(field),
+            "clock": (isinstance(field, v.TimeOfDay) and field.period == DAY) or None,
             "unit": unit or None,
             "bare_unit": unit.lstrip() if unit and field.role else None,
             "meanings": _names(field) if isinstance(field, v.Code) and field.role else None,
@@ -192,9 +191,6 @@ class Protocol:
                 return self._extended(field, name)
             case v.Compound():
                 return self._compound(field, self._members(field.members, name), field.slots)
-            case Sequenced():
-                members = self._members(field.members, name)
-                return {"kind": "sequenced", "members": list(members.values())}
             case v.Repetitive():
                 entry = self._node(field.entry, name, title, siblings)
                 return {
@@ -205,8 +201,11 @@ class Protocol:
                 }
             case v.Choice():
                 return self._choice(field, name, title, siblings)
+            case v.Explicit():
+                reading = getattr(field, "reading", None)
+                return {"kind": "explicit", "reading": reading and reading.name}
             case v.Rest():
-                return {"kind": "explicit" if isinstance(field, v.Explicit) else "rest"}
+                return {"kind": "rest"}
         raise InputError(f"{name}: a {type(field).__name__} cannot be exported to Wireshark")
 
     def _row(self, fields: Sequence[v.LayerField], name: str) -> Node:
@@ -226,26 +225,24 @@ class Protocol:
             "surplus": members.get("extra"),
         }
 
-    def _compound(self, field: v.Compound, members: dict[str, Reference], slots: Slots) -> Node:
+    def _compound(self, field: v.Compound, members: dict[str, Expression], slots: Slots) -> Node:
         return {
             "kind": "expansion" if isinstance(field, v.Expansion) else "compound",
             **_held(field.members, members),
-            "fspec": members["fspec"],
+            "fspec": members.get("fspec"),
             "fspec_octets": field.fspec_octets or None,
             "slots": [slot and members[slot.name] for slot in slots],
             "surplus": members.get("undecoded"),
         }
 
-    def _record(self, layer: type[Record]) -> Node:
+    def _record(self, layer: type[v.Layer], profiles: Profiles) -> Node:
         members = self._members(layer.declared, self.name)
-        slots = layer.common_slots() if layer.uap_selector else next(iter(layer.profiles.values()))
-        node = self._compound(layer.structure, members, slots) | {"kind": "record"}
-        if layer.uap_selector:
-            path, uap_of = layer.uap_selector
-            node["selector"] = path.split(".")
+        node = self._compound(profiles.structure, members, profiles.slots) | {"kind": "record"}
+        if profiles.selector:
+            node["selector"] = profiles.selector.split(".")
             node["profiles"] = {
-                value: [slot and members[slot.name] for slot in layer.profiles[uap]]
-                for value, uap in uap_of.items()
+                value: [slot and members[slot.name] for slot in slots]
+                for value, slots in profiles.by_value.items()
             }
         return node
 
@@ -261,6 +258,15 @@ class Protocol:
         }
 
 
+def _role(field: v.LayerField) -> str | None:
+    """The role, if the runtime has a use for it and the field can fill it."""
+    if not field.role or field.role in (*MOTION, "time") or not isinstance(field, v.Element):
+        return None
+    return (
+        field.role if f"{ANY_PROTOCOL}.{field.role}" not in ROLE_FIELDS or serves(field) else None
+    )
+
+
 def _cases(on: Sequence[str], cases: Mapping[tuple[Any, ...], object]) -> Node:
     """The cases nested one level for each field that they depend on."""
     nested: dict[Any, Any] = {}
@@ -272,9 +278,9 @@ def _cases(on: Sequence[str], cases: Mapping[tuple[Any, ...], object]) -> Node:
     return {"on": [path.split(".") for path in on], "cases": nested if on else cases[()]}
 
 
-def _held(fields: Sequence[v.LayerField], members: Mapping[str, Reference]) -> Node:
+def _held(fields: Sequence[v.LayerField], members: Mapping[str, Expression]) -> Node:
     """A holder's members, with its views indexed by their conditions."""
-    views: dict[tuple[str, ...], dict[tuple[int, ...], list[Reference]]] = {}
+    views: dict[tuple[str, ...], dict[tuple[int, ...], list[Expression]]] = {}
     for field in fields:
         if isinstance(field, v.View):
             cases = views.setdefault(tuple(field.conditions), {})
@@ -316,8 +322,6 @@ def _coding(field: v.Element, name: str) -> Node:
     """How bits become a value. A class with a `decode` of its own is tabulated."""
     decoding = next(kind for kind in type(field).__mro__ if "decode" in vars(kind))
     match field:
-        case Beside():
-            return {"kind": "beside"}
         case v.Quantity() if decoding is v.Quantity:
             scale = {"multiplier": field.multiplier, "divisor": field.divisor}
             return {

@@ -4,13 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from captures.batch import Flow
-from dissectors.asterix.decode import Asterix
-from dissectors.asterix.editions import Evidence
-from dissectors.asterix.layers.block import PORT
-from dissectors.asterix.wrapping import Wrapping
+from dissectors import registry
 from dissectors.decoding.decoder import Decoder
 from dissectors.decoding.reader import Reader
 from dissectors.decoding.settings import DecodeAs, Settings
+from lua_export.definitions import families, format_keys
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class Chosen:
 @dataclass
 class FlowPreset:
     format: str
-    wrapping: Wrapping | None = None
+    wrapping: object = None  # as in Choices
     editions: dict[tuple[int, int], list[Chosen]] = field(default_factory=dict)  # category, source
 
 
@@ -43,7 +41,9 @@ class Presets:
         for flow, preset in self.flows.items():
             if flow.src:
                 carried.setdefault(_service_port(flow), set()).add(preset.format)
-        carried.setdefault(PORT, {"asterix"})
+        for family in families():
+            for port in family.ports:
+                carried.setdefault(port, {next(iter(family.formats))})
         ports: dict[str, list[range]] = {}
         stated = [rule for rule in self.settings.decode_as if isinstance(rule, DecodeAs)]
         for port, formats in sorted(carried.items()):
@@ -117,6 +117,8 @@ def _service_port(flow: Flow) -> int:
 
 def _flow_key(flow: Flow) -> str:
     """As flows.lua spells it."""
+    if flow.macs:
+        return f"llc {flow.macs[6:].hex(':')} {flow.macs[:6].hex(':')}"
     if not flow.src:
         return "link"  # a serial line or a recording
     return f"{flow.transport} {flow.src} {flow.sport} {flow.dst} {flow.dport}"
@@ -134,24 +136,21 @@ def _merged(presets: list[FlowPreset]) -> FlowPreset | None:
     return merged
 
 
-def _chosen(evidence: Evidence) -> Chosen:
-    if evidence.edition:
-        return Chosen(evidence.edition)
-    return Chosen(min(evidence.faults, key=lambda name: evidence.faults[name][0]), unfitting=True)
-
-
 def _take_choices(decoder: Decoder, flows: dict[Flow, FlowPreset], frame: int) -> None:
-    for flow, its_format in decoder.flows.items():
-        preset = flows.setdefault(flow, FlowPreset(its_format.name))
-        if isinstance(its_format, Asterix) and not flow.is_stream:
-            preset.wrapping = its_format.wrappings.get(flow, Wrapping())
-    for its_format in decoder.formats.values():
-        senders = its_format.editions.senders if isinstance(its_format, Asterix) else {}
-        for sender, evidence in senders.items():
-            history = flows[sender.flow].editions.setdefault((sender.category, sender.source), [])
-            now = _chosen(evidence)
-            if not history or Chosen(history[-1].edition, history[-1].unfitting) != now:
-                history.append(Chosen(now.edition, now.unfitting, frame))
+    for name in format_keys():
+        its = [flow for flow, found in decoder.flows.items() if found.name == name]
+        for flow in its:
+            flows.setdefault(flow, FlowPreset(name))
+        ask = registry.formats()[name].choices
+        for flow, choices in ask(decoder.formats[name], its).items() if ask else ():
+            flows[flow].wrapping = choices.wrapping
+            for sender, (edition, fits) in choices.editions.items():
+                history = flows[flow].editions.setdefault(sender, [])
+                if not history or (history[-1].edition, history[-1].unfitting) != (
+                    edition,
+                    not fits,
+                ):
+                    history.append(Chosen(edition, not fits, frame))
 
 
 def found_by(reader: Reader, exact: bool = False) -> Presets:

@@ -12,7 +12,7 @@ from dissectors.decoding.reader import Reader
 from dissectors.decoding.settings import Settings
 from lua_export import plugin, tshark
 from lua_export.comparison import Comparison, Difference, TreeReader, Values, from_json
-from lua_export.definitions import FORMAT_TITLES, format_key
+from lua_export.definitions import format_keys
 from lua_export.presets import Presets, found_by
 
 CAPTURES, RECORDINGS = ("pcap", "pcapng"), ("raw", "final", "gps", "rply", "rff")
@@ -42,7 +42,7 @@ def atcap_records(reader: Reader) -> Iterator[Values]:
 def wireshark_records(program: str, capture: str, presets: Presets) -> Iterator[Values]:
     """With a plugin and a configuration of its own, so that nothing installed or set matters."""
     reader = TreeReader()
-    options = ["-J", " ".join(["frame", *(f"atcap_{format_key(f)}" for f in FORMAT_TITLES)])]
+    options = ["-J", " ".join(["frame", *(f"atcap_{key}" for key in format_keys().values())])]
     options += ["-o", "tcp.reassemble_out_of_order:TRUE"]
     for frame, tree in tshark.trees(program, plugin.plugin_text(presets), Path(capture), options):
         yield from reader.records(frame, tree)

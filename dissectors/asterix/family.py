@@ -2,6 +2,7 @@
 
 from dissectors.asterix import catalogue
 from dissectors.asterix.decode import Asterix
+from dissectors.asterix.description import choices, describe
 from dissectors.asterix.layers.block import PORT
 from dissectors.decoding.contract import Family
 
@@ -12,4 +13,6 @@ FAMILY = Family(
     layers=lambda protocol: catalogue.record_classes(int(protocol.removeprefix("cat"))),
     shares_a_table=False,
     ports=[PORT],
+    describe=describe,
+    choices=choices,
 )

@@ -15,6 +15,25 @@ from dissectors.asterix.wrapping import (
     leading_blocks,
 )
 
+TRIED_WRAPPERS = 4
+LEAST_BODY = 3  # bytes of a block that says anything about its flow
+LATEST_ORADIS_TIME = 86_401_000  # ms, with a leap second
+# The shares of a sample's payloads that must be blocks, and that must agree on a wrapper.
+FRAMED_SHARE, AGREED_SHARE = 0.25, 0.75
+# If no block decodes: the least payloads, their share that must be blocks, the most categories.
+STEADY_PAYLOADS, STEADY_SHARE, STEADY_CATEGORIES = 3, 0.9, 4
+
+
+def shared() -> dict[str, object]:
+    """The thresholds, for the Wireshark plugin: its asterix/recognise.lua follows this module."""
+    return {
+        "longest_wrapper": LONGEST_WRAPPER, "tried_for_fit": TRIED_FOR_FIT,
+        "tried_wrappers": TRIED_WRAPPERS, "least_body": LEAST_BODY,
+        "latest_oradis_time": LATEST_ORADIS_TIME, "framed_share": FRAMED_SHARE,
+        "agreed_share": AGREED_SHARE, "steady_payloads": STEADY_PAYLOADS,
+        "steady_share": STEADY_SHARE, "steady_categories": STEADY_CATEGORIES,
+    }  # fmt: skip
+
 
 def _exact_blocks(payload: bytes) -> list[bytes]:
     blocks = leading_blocks(payload)
@@ -25,7 +44,7 @@ def _oradis_blocks(payload: bytes) -> list[bytes]:
     blocks, at = [], 0
     while at < len(payload):
         size = int.from_bytes(payload[at : at + 2])
-        timely = int.from_bytes(payload[at + 2 : at + 6]) <= 86_401_000
+        timely = int.from_bytes(payload[at + 2 : at + 6]) <= LATEST_ORADIS_TIME
         inside = timely and _exact_blocks(payload[at + ORADIS_HEADER : at + size])
         if not inside or at + size > len(payload):
             return []
@@ -36,9 +55,9 @@ def _oradis_blocks(payload: bytes) -> list[bytes]:
 
 def _convincing(framed: list[list[bytes]], payloads: int) -> bool:
     """Whether enough payloads are blocks, and some of those decode."""
-    blocks = [block for blocks in framed for block in blocks if len(block) > HEADER + 2]
+    blocks = [block for blocks in framed for block in blocks if len(block) >= HEADER + LEAST_BODY]
     known = [block for block in blocks if catalogue.editions(block[0])]
-    if 4 * sum(map(bool, framed)) < payloads:
+    if sum(map(bool, framed)) < FRAMED_SHARE * payloads:
         return False
     return any(map(fits_some_edition, known[:: len(known) // TRIED_FOR_FIT + 1]))
 
@@ -55,8 +74,9 @@ def _constant_wrapper(sample: list[bytes]) -> Wrapping | None:
                     votes[Wrapping(header, left)] += 1
         if number >= 2 and max(votes.values(), default=0) <= number // 2:
             return None
-    agreed = [wrapping for wrapping, count in votes.items() if count >= max(2, 0.75 * len(sample))]
-    for wrapping in sorted(agreed, key=lambda wrapping: wrapping.header + wrapping.trailer)[:4]:
+    agreed = [each for each, count in votes.items() if count >= max(2, AGREED_SHARE * len(sample))]
+    agreed.sort(key=lambda wrapping: (wrapping.header + wrapping.trailer, wrapping.header))
+    for wrapping in agreed[:TRIED_WRAPPERS]:
         inside = [p[wrapping.header : len(p) - wrapping.trailer] for p in sample]
         if _convincing([_exact_blocks(payload) for payload in inside], len(sample)):
             return wrapping
@@ -76,8 +96,8 @@ def wrapping_of(sample: list[bytes]) -> Wrapping | None:
         return wrapping
     # Lengths that agree time after time are ASTERIX, even if we lack its category or edition.
     categories = {block[0] for blocks in framed for block in blocks}
-    steady = len(sample) >= 3 and sum(map(bool, framed)) >= 0.9 * len(sample)
-    if plain or (steady and 0 not in categories and len(categories) <= 4):
+    steady = len(sample) >= STEADY_PAYLOADS and sum(map(bool, framed)) >= STEADY_SHARE * len(sample)
+    if plain or (steady and 0 not in categories and len(categories) <= STEADY_CATEGORIES):
         return Wrapping()
     return None
 

@@ -1,6 +1,7 @@
 """The CIDIN formats and layers, as the rest of atcap finds them."""
 
 from dissectors.cidin.decode import LINE_FORMAT, Cidin
+from dissectors.cidin.description import describe
 from dissectors.cidin.layers import (
     to_atc,  # noqa: F401 - declaring registers them
     to_sensor,  # noqa: F401 - declaring registers them
@@ -14,4 +15,5 @@ FAMILY = Family(
     formats={"cidin": Cidin, LINE_FORMAT: Cidin},
     protocols=lambda: ["cidin", "ldf"],
     layers=lambda protocol: FRAMES if protocol == "cidin" else DECLARED,
+    describe=lambda settings: describe(),
 )

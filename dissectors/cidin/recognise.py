@@ -24,6 +24,18 @@ WITNESSES = 4
 IDLE_FLAGS = 16
 # However a line begins, a flag and what follows it lie within so many bytes.
 GLANCE = 2 * LONGEST_ON_LINE // 8
+ABORTS_PER_OPENING = 2
+# What may follow a flag: another, which may share its zero, or an address.
+SEQUELS = (FLAG, FLAG[1:], *(stuffed(bytes([address])) for address in ADDRESSES))
+
+
+def shared() -> dict[str, object]:
+    """The thresholds, for the Wireshark plugin: its cidin/recognise.lua follows this module."""
+    return {
+        "addresses": dict.fromkeys(ADDRESSES, True), "foreign_frames": FOREIGN_FRAMES,
+        "witnesses": WITNESSES, "idle_flags": IDLE_FLAGS, "glance": GLANCE, "flag": FLAG,
+        "sequels": SEQUELS, "abort_run": ABORT_RUN, "aborts_per_opening": ABORTS_PER_OPENING,
+    }  # fmt: skip
 
 
 def _has_header(content: bytes) -> bool:
@@ -79,11 +91,10 @@ def _looks_like_a_line(data: bytes) -> bool:
     flags = _occurrences(ones, zeros, FLAG)
     if not flags:
         return False
-    sequels = (FLAG, FLAG[1:], *(stuffed(bytes([address])) for address in ADDRESSES))
     shifted = ones << len(FLAG), zeros << len(FLAG)
-    openings = sum(_occurrences(*shifted, sequel, flags).bit_count() for sequel in sequels)
+    openings = sum(_occurrences(*shifted, sequel, flags).bit_count() for sequel in SEQUELS)
     aborts = _occurrences(ones, zeros, "0" + "1" * ABORT_RUN).bit_count()
-    return openings > 0 and aborts <= 2 * openings
+    return openings > 0 and aborts <= ABORTS_PER_OPENING * openings
 
 
 def holds_line(data: bytes, thoroughly: bool = False) -> bool:

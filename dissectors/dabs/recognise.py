@@ -19,7 +19,27 @@ IDENTIFIER_BITS = {SHORT: 6, LONG: 2}
 CHECK_BITS = {"dabs": 1, "dabs16": 4, "dabs12": 4}  # of each word
 # Counters and sampled signals have words that lie close together; a message's do not.
 LEAST_SPREAD = 128
+STRAY_BYTES = 8  # one in so many may have bits that no word has
+BYTES_PER_CHANCE_IDLE = 64
+ODD_WORDS = 16  # in a row, on a line that lacks its idle words
+# Without parity: the share of a sample that must be messages, and the bits that may be spoilt.
+SOUND_SHARE, SPOILT_BITS = 0.75, 2 * LONG * 16
 HIGH_BYTES = {"dabs16": bytes(range(0x20)), "dabs12": bytes(range(0x10))}
+# The ways to read datagrams: as whole messages, or as pieces of a line.
+WHOLE = {"dabs": [False], "dabs16": [True, False], "dabs12": [True]}
+
+
+def shared() -> dict[str, object]:
+    """The thresholds, for the Wireshark plugin: its dabs/recognise.lua follows this module."""
+    return {
+        "glance": GLANCE, "parity_glance": PARITY_GLANCE, "enough": ENOUGH,
+        "enough_if_damaged": ENOUGH_IF_DAMAGED, "identifier_bits": IDENTIFIER_BITS,
+        "check_bits": CHECK_BITS, "least_spread": LEAST_SPREAD, "stray_bytes": STRAY_BYTES,
+        "bytes_per_chance_idle": BYTES_PER_CHANCE_IDLE, "odd_words": ODD_WORDS,
+        "sound_share": SOUND_SHARE, "spoilt_bits": SPOILT_BITS, "whole": WHOLE,
+        "high_bytes": {packing: len(high) for packing, high in HIGH_BYTES.items()},
+        "short": SHORT, "long": LONG,
+    }  # fmt: skip
 
 
 def _looks_like_a_line(head: bytes) -> bool:
@@ -27,12 +47,13 @@ def _looks_like_a_line(head: bytes) -> bool:
     if len(head) <= 2 * LONG:  # one message, with one idle word
         return bool(idles)
     apart = idles << WORD_BITS | idles << (SHORT + 1) * WORD_BITS | idles << (LONG + 1) * WORD_BITS
-    if idles & apart or idles.bit_count() > 1 + len(head) // 64:
+    if idles & apart or idles.bit_count() > 1 + len(head) // BYTES_PER_CHANCE_IDLE:
         return True
-    # A line that lacks its idle words still has its parity: look for sixteen odd words in a row.
-    four = four_odd_words(int.from_bytes(head[:PARITY_GLANCE]))
-    eight = four & four << 4 * WORD_BITS
-    return bool(eight & eight << 8 * WORD_BITS)
+    # A line that lacks its idle words still has its parity.
+    four = run = four_odd_words(int.from_bytes(head[:PARITY_GLANCE]))
+    for words in range(4, ODD_WORDS, 4):
+        run &= four << words * WORD_BITS
+    return bool(run)
 
 
 def _deserves_a_look(packing: str, head: bytes) -> bool:
@@ -40,7 +61,7 @@ def _deserves_a_look(packing: str, head: bytes) -> bool:
         return _looks_like_a_line(head)
     high = HIGH_BYTES[packing]
     misfits = min(len(head[::2].translate(None, high)), len(head[1::2].translate(None, high)))
-    return misfits * 8 <= len(head) and head.count(0) * 8 < len(head) * 7
+    return misfits * STRAY_BYTES <= len(head) < (len(head) - head.count(0)) * STRAY_BYTES
 
 
 def frame_sample(packing: str, payloads: list[bytes], whole: bool) -> Found:
@@ -65,7 +86,7 @@ def _convinces(packing: str, found: Found) -> bool:
         return evidence >= ENOUGH
     damaged = sum(fault.end - fault.start for fault in found.faults if fault.is_message)
     if packing == "dabs12":  # a few spoilt messages are likely, but many are another protocol
-        return evidence >= ENOUGH and sound + min(damaged, 2 * LONG * 16) >= 0.75 * size
+        return evidence >= ENOUGH and sound + min(damaged, SPOILT_BITS) >= SOUND_SHARE * size
     needed = ENOUGH if packing == "dabs16" and sound + damaged == size else ENOUGH_IF_DAMAGED
     return evidence >= needed and 2 * sound + damaged >= size
 
@@ -83,17 +104,24 @@ def straddles(packing: str, payloads: list[bytes]) -> bool:
     return alone >= 2 and alone >= 2 + 2 * _flaws(frame_sample(packing, payloads, whole=False))
 
 
-def recognises(packing: str, flow: Flow, sample: list[bytes]) -> bool:
-    if flow.transport == "link" or not sample:
-        return False
+def _faults_if_convinced(packing: str, flow: Flow, sample: list[bytes]) -> int | None:
     glance = FILE_GLANCE if flow.transport == "file" else GLANCE
     head = sample[0] if len(sample[0]) >= glance else b"".join(sample)
     if not _deserves_a_look(packing, head[:glance]):
-        return False
+        return None
     if flow.is_stream:
         sample = [sample[0][:CLOSER_LOOK]]
-    readings = {"dabs": [False], "dabs16": [True, False], "dabs12": [True]}[packing]
-    return any(
-        _convinces(packing, frame_sample(packing, sample, whole))
-        for whole in ([False] if flow.is_stream else readings)
-    )
+    for whole in [False] if flow.is_stream else WHOLE[packing]:
+        if _convinces(packing, found := frame_sample(packing, sample, whole)):
+            return len(found.faults)
+    return None
+
+
+def recognises(packing: str, flow: Flow, sample: list[bytes]) -> bool:
+    if flow.transport == "link" or not sample:
+        return False
+    faults = _faults_if_convinced(packing, flow, sample)
+    if faults and packing == "dabs16":  # words without parity pass for damaged ones with it
+        rival = _faults_if_convinced("dabs12", flow, sample)
+        return rival is None or rival >= faults
+    return faults is not None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from captures.arrays import Ints, Mask
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
 from dissectors.columns.table import Table
+from dissectors.decoding.description import Choices, Description
 from dissectors.decoding.settings import Settings
 from dissectors.decoding.stamps import Stamped, field_stamps
 from dissectors.vocabulary import Layer
@@ -91,3 +92,7 @@ class Family:
     layers: Callable[[str], Sequence[type[Layer]]]
     shares_a_table: bool = True  # whether all its protocols go in the table named after the first
     ports: Sequence[int] = ()  # a flow on one of these that nothing recognises has the first format
+    # For the Wireshark plugin, which leaves out a family that has no folder in its runtime and so
+    # gives no description. `choices` tells what one of its formats has worked out about its flows.
+    describe: Callable[[Settings], Description] | None = None
+    choices: Callable[[Format, Iterable[Flow]], Mapping[Flow, Choices]] | None = None

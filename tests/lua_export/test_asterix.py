@@ -90,8 +90,8 @@ def test_tree_has_units_meanings_and_exact_bytes(wireshark):
         for field in document.iter("field")
         if field.get("name").startswith("cat017")
     }
-    assert shown["cat017.i000"] == (9, 1, "Message Type: Track data (10)")
-    assert shown["cat017.i220"] == (10, 3, "Aircraft Address: 3C660C")
+    assert shown["cat017.i000"] == (9, 1, "I017/000 Message Type: Track data (10)")
+    assert shown["cat017.i220"] == (10, 3, "I017/220 Aircraft Address: 3C660C")
     assert shown["cat017.i045"][:2] == (16, 6)
     assert shown["cat017.i045.lon"][:2] == (19, 3)
     assert shown["cat017.i070.g"] == (22, 1, "Garbled: Default (0)")

@@ -1,4 +1,4 @@
--- Finds ASTERIX blocks in a payload, and what some vendors put around them.
+-- Finds ASTERIX blocks in a payload.
 local definitions = require("definitions")
 local editions = require("asterix.editions")
 local take = require("core.bits").take
@@ -39,71 +39,6 @@ end
 
 local function convincing(block)
     return block.stop - block.body > 2 and editions.some_fits(block)
-end
-
--- Whether the bytes are exactly blocks, one of which decodes.
-local function are_blocks(data, at, stop)
-    local found = {}
-    while at < stop do
-        found[#found + 1] = blocks.whole(data, at, stop) or false
-        if not found[#found] then
-            return false
-        end
-        at = found[#found].stop
-    end
-    for index = 1, math.min(#found, rules.tried_for_fit) do
-        if convincing(found[index]) then
-            return true
-        end
-    end
-    return false
-end
-
-local function is_oradis(data, size)
-    local at, convinced = 0, false
-    while at < #data do
-        local stop = blocks.oradis_end(data, at, #data)
-        if not stop then
-            return false
-        end
-        convinced = convinced or are_blocks(data, at + ORADIS.size, stop)
-        at = stop
-    end
-    return convinced and size == #data
-end
-
--- A header and trailer can only be told from chance by their coming again.
-local function voted_wrapping(flow, data, size)
-    local votes, best = {}, nil
-    for header = 0, math.min(rules.longest_wrapper, #data - HEADER.size) do
-        local block = categories[data:byte(header + 1)] and blocks.whole(data, header, #data)
-        local convinced = false
-        while block and categories[block.category] do
-            local trailer = size - block.stop
-            if trailer <= rules.longest_wrapper and header + trailer > 0 then
-                convinced = convinced or are_blocks(data, header, block.stop)
-                local key = header .. " " .. trailer
-                votes[key] = convinced and (flow.votes and flow.votes[key] or 0) + 1 or nil
-                local shorter = not best or header + trailer < best.header + best.trailer
-                if (votes[key] or 0) >= 2 and shorter then
-                    best = { header = header, trailer = trailer }
-                end
-            end
-            block = blocks.whole(data, block.stop, #data)
-        end
-    end
-    flow.votes = votes
-    return best
-end
-
--- How a flow's datagrams hold blocks, if this one, of `size` bytes on the wire, settles that.
-function blocks.wrapping(flow, data, size)
-    if are_blocks(data, 0, #data) then
-        return blocks.PLAIN
-    elseif is_oradis(data, size) then
-        return { header = 0, trailer = 0, oradis = true }
-    end
-    return voted_wrapping(flow, data, size)
 end
 
 -- Whether a block of a stream ends where the data does, or where a known category follows.

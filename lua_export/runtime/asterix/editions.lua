@@ -1,9 +1,9 @@
 -- Chooses each sender's edition: by preference, by preset, or as atcap does, from its blocks.
 local definitions = require("definitions")
 local items = require("core.items")
-local preferences = require("core.preferences")
+local preferences = require("asterix.preferences")
 local protocols = require("core.protocols")
-local reader = require("core.reader")
+local shapes = require("core.shapes")
 
 local rules = definitions.asterix
 local categories, TELLING = rules.categories, rules.telling_blocks
@@ -20,14 +20,13 @@ end
 function editions.read(block, edition)
     if not block[edition] then -- the block that is judged is also the one to be shown
         local root = protocols.node(categories[block.category].protocol, edition)
-        block[edition] = reader.all(root, block.data, block.body, block.stop)
+        block[edition] = shapes.all(root, block.data, block.body, block.stop)
     end
     return block[edition]
 end
 
-function editions.some_fits(block)
-    local category = categories[block.category]
-    for _, edition in ipairs(category and block.stop > block.body and category.candidates or {}) do
+local function one_fits(block, names)
+    for _, edition in ipairs(names) do
         if not editions.read(block, edition).fault then
             return true
         end
@@ -35,21 +34,31 @@ function editions.some_fits(block)
     return false
 end
 
-local function source_number(item)
-    return items.value(item, "sac") * 256 + items.value(item, "sic")
+function editions.some_fits(block)
+    local category = block.stop > block.body and categories[block.category]
+    return category
+        and (one_fits(block, category.candidates) or one_fits(block, category.fallbacks))
+end
+
+local function take_announcement(record)
+    local data, from, inside = record.data, record.from, record.shape.inside
+    local source = items.child(inside, rules.source_item)
+    local list = source and items.child(inside, rules.announcement_item)
+    for _, entry in ipairs(list and list.inside or {}) do
+        local function of_source(key) return items.member(source, key, data, from + source.at) end
+        local at = from + list.at + entry.at
+        local function said(key) return items.member(entry, key, data, at) end
+        if said("main") and said("sub") then
+            local number = of_source("sac") * 256 + of_source("sic")
+            announced[number] = announced[number] or {}
+            announced[number][said("cat")] = ("%d.%d"):format(said("main"), said("sub"))
+        end
+    end
 end
 
 function editions.take_announcements(records)
     for _, record in ipairs(records) do
-        local source = items.child(record, rules.source_item)
-        for _, entry in ipairs(source and items.child(record, rules.announcement_item) or {}) do
-            local main, sub = items.value(entry, "main"), items.value(entry, "sub")
-            if main and sub then
-                local number = source_number(source)
-                announced[number] = announced[number] or {}
-                announced[number][items.value(entry, "cat")] = ("%d.%d"):format(main, sub)
-            end
-        end
+        take_announcement(record)
     end
 end
 
@@ -65,9 +74,23 @@ local function source_of(block)
     return at + 2 <= block.stop and data:byte(at + 1) * 256 + data:byte(at + 2) or rules.unnamed
 end
 
--- Of the sample's blocks: how many misfit, need octets that the edition lacks, are out of range.
+local function has_extra(record)
+    return record.shape.extra
+end
+
+local function count_if_any(records, test)
+    for _, record in ipairs(records) do
+        if test(record) then
+            return 1
+        end
+    end
+    return 0
+end
+
+-- Of the sample's blocks: how many misfit, need octets that the edition lacks, are out of range,
+-- and have a spare bit set.
 local function faults(evidence, edition)
-    local sums = evidence.faults[edition] or { 0, 0, 0, tried = 0 }
+    local sums = evidence.faults[edition] or { 0, 0, 0, 0, tried = 0 }
     evidence.faults[edition] = sums
     while sums.tried < #evidence do
         sums.tried = sums.tried + 1
@@ -78,8 +101,9 @@ local function faults(evidence, edition)
         if reading.fault then
             sums[1] = sums[1] + 1
         else
-            sums[2] = sums[2] + (reading.extra and 1 or 0)
-            sums[3] = sums[3] + (reading.out_of_range and 1 or 0)
+            sums[2] = sums[2] + count_if_any(reading, has_extra)
+            sums[3] = sums[3] + count_if_any(reading, shapes.out_of_range)
+            sums[4] = sums[4] + count_if_any(reading, shapes.set_spare)
         end
     end
     return sums
@@ -91,10 +115,10 @@ local function best_edition(evidence, names)
     for _, name in ipairs(names) do
         stated = name == evidence.announced and name or stated
     end
-    if newest[1] + newest[2] + newest[3] == 0 and not stated then
+    if newest[1] + newest[2] + newest[3] + newest[4] == 0 and not stated then
         return names[1]
     end
-    for kind, allowance in ipairs({ slack, slack, math.floor(#evidence / TELLING) }) do
+    for kind, allowance in ipairs({ slack, slack, math.floor(#evidence / TELLING), slack }) do
         local fewest, kept = math.huge, {}
         for _, name in ipairs(names) do
             fewest = math.min(fewest, faults(evidence, name)[kind])
@@ -108,6 +132,19 @@ local function best_edition(evidence, names)
         return stated
     end
     return names[1]
+end
+
+-- Editions that a folder of definitions added serve only where the others clearly do not.
+local function best_of_all(evidence, category)
+    local best = best_edition(evidence, category.candidates)
+    local misfits = faults(evidence, best)[1]
+    if misfits == 0 or #category.fallbacks == 0 then
+        return best
+    end
+    local other = best_edition(evidence, category.fallbacks)
+    local its = faults(evidence, other)[1]
+    local is_better = misfits > #evidence / 2 and its < misfits or misfits >= TELLING and its == 0
+    return is_better and other or best
 end
 
 -- After the sample is full: the frame since which most blocks have misfit, once enough have.
@@ -141,7 +178,7 @@ local function learn(history, block, source, frame)
     end
     if grows or evidence.announced ~= stated then
         evidence.announced = stated
-        evidence.edition = best_edition(evidence, categories[block.category].candidates)
+        evidence.edition = best_of_all(evidence, categories[block.category])
         evidence.mostly_misfits = faults(evidence, evidence.edition)[1] > #evidence / 2
         evidence.newest = nil
     end

@@ -1,13 +1,15 @@
 -- The formats "asterix" and "oradis": blocks in datagrams and in TCP streams.
 local blocks = require("asterix.blocks")
 local definitions = require("definitions")
+local demand = require("core.demand")
 local display = require("core.display")
 local editions = require("asterix.editions")
 local items = require("core.items")
-local preferences = require("core.preferences")
+local preferences = require("asterix.preferences")
 local protocols = require("core.protocols")
-local reader = require("core.reader")
-local summary = require("core.summary")
+local recognise = require("asterix.recognise")
+local records = require("core.records")
+local shapes = require("core.shapes")
 
 local rules = definitions.asterix
 local categories, counted = rules.categories, display.counted
@@ -17,28 +19,36 @@ local USUAL_LENGTH = 2048
 
 -- `packet` is {tvb, data, pinfo, flow, tree, place, line}.
 
-local function add_bytes(packet, name, first, stop)
-    return display.framing(packet.tree, name, packet.tvb(first, stop - first))
+local function add_bytes(packet, name, first, stop, suffix)
+    return display.framing(packet.tree, name, packet.place, first * 8, stop * 8, nil, suffix)
 end
 
 local function add_header(packet, tree, name, first)
-    local header = reader.one(protocols.framing(name), packet.data, first, #packet.data)
-    display.items(tree, header[1], packet.place)
+    if demand.common then
+        local header = shapes.one(protocols.framing(name), packet.data, first, #packet.data)
+        records.fields(tree, header, packet.place)
+    end
+end
+
+-- A shape that has only the source of this one, or false.
+local function source_in(shape)
+    if shape.source == nil then
+        local item = items.child(shape.inside, rules.source_item)
+        shape.source = item and { node = shape.node, inside = { item } } or false
+    end
+    return shape.source
 end
 
 -- The later records of a block may leave out the source, which is then that of the one before.
-local function complete_sources(records)
+local function complete_sources(reading)
     local source
-    for _, record in ipairs(records) do
-        local own = items.child(record, rules.source_item)
-        if source and not own then
-            local copy = { node = source.node, from = source.from, to = source.to }
-            for _, item in ipairs(items.expanded(source)) do
-                items.add_remarked(copy, item.node, item.from, item.to, item.value, "borrowed")
-            end
-            table.insert(record, 2, copy)
+    for _, record in ipairs(reading) do
+        local own = source_in(record.shape)
+        if own then
+            source = { shape = own, data = record.data, from = record.from }
+        else
+            record.with = source
         end
-        source = own or source
     end
 end
 
@@ -49,17 +59,18 @@ local function add_records(packet, tree, block, name)
     if reading.fault then
         local text = ("%s (edition %s)"):format(reading.fault.text, choice.edition)
         local at = math.min(reading.fault.at, block.stop * 8 - 8)
-        line:fault(tree:add(packet.place(at, block.stop * 8), "Undecoded"), "malformed", text)
+        local rest = demand.tree and tree:add(packet.place(at, block.stop * 8), "Undecoded")
+        line:fault(rest or tree, "malformed", text)
     elseif choice.unfitting then
         local text = "%s: no known edition fits this sender, so this block fits %s by accident"
         line:fault(tree, "no_edition_fits", text:format(name, choice.edition),
                    name .. ": no known edition fits")
     end
     if reading.fault or choice.unfitting then
-        return display.doubtful(tree, reading, packet.place)
+        return records.doubtful(tree, reading, packet.place)
     end
-    local edition = display.framing(tree, "edition", packet.place(0, 0), choice.edition)
-    edition:append_text(" (" .. choice.why .. ")"):set_generated()
+    local why = demand.common and " (" .. choice.why .. ")"
+    local edition = display.framing(tree, "edition", packet.place, 0, 0, choice.edition, why)
     if choice.guessed_from then
         local text = ("%s: edition %s is chosen from only %s"):format(
             name, choice.edition, counted(choice.guessed_from, "block"))
@@ -70,20 +81,25 @@ local function add_records(packet, tree, block, name)
     elseif category.announces and not packet.pinfo.visited then
         editions.take_announcements(reading)
     end
-    for _, record in ipairs(reading) do
-        local words = summary.words({ record })
-        display.record(tree, record, reading, packet.place):set_text(name .. " record: " .. words)
-        line:record(words, name)
+    local title = name .. " record"
+    for index = 1, #reading do
+        local _, words = records.show(tree, reading[index], packet.place, title)
+        line:record(reading[index], name, words)
     end
 end
 
+local NAMES = {}
+for number = 0, 255 do
+    NAMES[number] = ("CAT%03d"):format(number)
+end
+
 local function add_block(packet, block)
-    local name = ("CAT%03d"):format(block.category)
-    local tree = add_bytes(packet, "block", block.first, block.stop)
-    tree:append_text(", " .. name)
+    local name = NAMES[block.category]
+    local tree = add_bytes(packet, "block", block.first, block.stop, ", " .. name)
     add_header(packet, tree, "block_header", block.first)
     if not categories[block.category] then
-        packet.line:fault(tree, "unknown_category", name .. " is not known; see --load")
+        local brief = name .. " is not known"
+        packet.line:fault(tree, "unknown_category", brief .. "; " .. rules.how_to_load, brief)
     elseif block.stop > block.body then
         add_records(packet, tree, block, name)
     end
@@ -107,14 +123,17 @@ local function add_blocks(packet, at, stop)
         add_block(packet, block)
         at = block.stop
     end
+    if at == stop then
+        return
+    end
     local claimed, left = blocks.claimed(packet.data, at, stop), counted(stop - at, "byte")
     if claimed and (at == first or categories[claimed.category]) then
         local text = ("atcap.len is %d for category %d, %s left"):format(
             claimed.stop - at, claimed.category, left)
         add_leftover(packet, at == first and "skipped" or "trailer", at, stop, "malformed", text)
-    elseif at == first and at < stop then
+    elseif at == first then
         add_leftover(packet, "skipped", at, stop, "malformed", "atcap.len is missing: " .. left)
-    elseif at < stop then
+    else
         add_leftover(packet, "trailer", at, stop, "bytes_skipped", left .. " after the last block")
     end
 end
@@ -187,28 +206,22 @@ local function add_stream(packet)
     end
 end
 
-local function learn_wrapping(packet)
-    local flow = packet.flow
-    if not flow.wrapping and not packet.pinfo.visited and not packet.has_voted then
-        packet.has_voted = true
-        flow.wrapping = blocks.wrapping(flow, packet.data, packet.tvb:reported_len())
-    end
+local asterix = { column = "ASTERIX", idle = "No records", reassembles = true }
+
+function asterix.adopt(flow, sample)
+    flow.wrapping = flow.transport ~= "tcp" and recognise.wrapping(sample)
     return flow.wrapping
 end
 
-local asterix = { column = "ASTERIX", idle = "No records" }
-
-function asterix.recognises(packet)
-    local data, stated = packet.data, preferences.wrapping
-    if packet.flow.transport == "tcp" then
+function asterix.recognises(flow, sample)
+    if flow.transport == "tcp" then
         -- Anywhere but at the start of a segment, one good block may be chance.
+        local data = sample[#sample].data
         local block = blocks.next_good(data, 0, math.min(#data, USUAL_LENGTH))
         return block and (block.first == 0 or blocks.next_good(data, block.stop, block.stop + 1))
     end
-    if stated and blocks.next_good(data:sub(stated.header + 1, -stated.trailer - 1), 0, 1) then
-        return true
-    end
-    return learn_wrapping(packet)
+    flow.wrapping = recognise.wrapping(sample, preferences.wrapping)
+    return flow.wrapping
 end
 
 function asterix.dissect(packet)
@@ -216,7 +229,7 @@ function asterix.dissect(packet)
         return add_stream(packet)
     end
     local preset = packet.flow.preset and packet.flow.preset.wrapping
-    add_datagram(packet, preferences.wrapping or preset or learn_wrapping(packet) or blocks.PLAIN)
+    add_datagram(packet, preferences.wrapping or preset or packet.flow.wrapping or blocks.PLAIN)
 end
 
 -- ORADIS is found as a wrapping; its own format is for stating it.
@@ -227,4 +240,4 @@ function oradis.dissect(packet)
     add_datagram(packet, { header = stated.header, trailer = stated.trailer, oradis = true })
 end
 
-return { asterix = asterix, oradis = oradis }
+return { formats = { asterix = asterix, oradis = oradis }, forget = editions.forget }

@@ -60,6 +60,7 @@ function hdlc.scan(carry, piece)
         local stop = is_flag and first - 2 or first - 1
         if stop - begin + 1 >= rules.fill then
             local each = stretch(line:sub(begin, stop), opened, is_flag)
+            each.is_flagged = opened and is_flag
             each.from, each.to = math.max(begin - 1 - held, 0), last - held
             found[#found + 1] = each
         end

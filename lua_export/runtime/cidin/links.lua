@@ -1,5 +1,4 @@
 -- CIDIN frames in captures of the link type SITA, whose header Wireshark reads itself.
-local cidin = require("cidin.family").cidin
 local rules = require("definitions").cidin
 
 local sita_received = Field.new("sita.flags.flags")
@@ -22,7 +21,7 @@ local function from_sita()
 end
 
 -- `open(tvb, pinfo)` gives a packet, and `dissect(format, packet, tree)` shows it.
-return function(open, dissect)
+return function(cidin, open, dissect)
     local dissectors = DissectorTable.get("sita.proto")
     local lapb = dissectors:get_dissector(rules.sita_lapb)
     local proto = Proto("atcap_cidin_sita", "CIDIN on SITA links (atcap)")

@@ -22,6 +22,16 @@ function bits.take(data, at, count)
     return (value - value % unit) / unit % POWER[count]
 end
 
+-- Whether any of the bits is set, however many they are.
+function bits.any(data, at, count)
+    for from = at, at + count - 1, 32 do
+        if bits.take(data, from, math.min(32, at + count - from)) ~= 0 then
+            return true
+        end
+    end
+    return false
+end
+
 -- By byte: its bits in the opposite order, and its two hex digits.
 local REVERSED, HEX = {}, {}
 for octet = 0, 255 do

@@ -1,11 +1,12 @@
 -- Puts items in Wireshark's tree. `place(from, to)` gives the TvbRange under those bits.
-local items = require("core.items")
+local demand = require("core.demand")
 local protocols = require("core.protocols")
-local rows = require("core.rows")
 
 local experts = protocols.experts
 
 local display = {}
+
+local DAY = 86400 -- seconds
 
 -- For bytes that stand in the packet as they were read.
 function display.place_in(tvb)
@@ -32,6 +33,17 @@ function display.counted(number, noun)
     return ("%d %s%s"):format(number, noun, number == 1 and "" or "s")
 end
 
+-- Seconds since midnight as a clock shows them, in brackets; nothing if they are no time of day.
+function display.clock(seconds)
+    if seconds < 0 or seconds >= DAY then
+        return ""
+    end
+    local floor = math.floor
+    local ms = floor(seconds * 1000 + 0.5)
+    return (" (%02d:%02d:%02d.%03d)"):format(
+        floor(ms / 3600000), floor(ms / 60000) % 60, floor(ms / 1000) % 60, ms % 1000)
+end
+
 local function escape(character)
     return ("\\x%02x"):format(character:byte(-1))
 end
@@ -48,109 +60,16 @@ function display.complain(tree, kind, text)
     tree:add_proto_expert_info(experts[kind], text)
 end
 
--- One of the fields of the protocol "atcap".
-function display.framing(tree, name, range, value)
-    local field = protocols.framing(name).field
-    return value and tree:add(field, range, value) or tree:add(field, range)
-end
-
-local REMARKS = { out_of_range = " is out of range", beyond_edition = " is beyond the edition" }
-
--- For a name that has a wider type in another edition or case.
-local CONVERT = {
-    string = display.plain,
-    int64 = function(value) return Int64.new(value) end,
-    double = function(value) return value:tonumber() end,
-}
-
--- TreeItem's methods, which are slow to look up on each item.
-local add, append_text = TreeItem.add, TreeItem.append_text
-
-local function add_spare(tree, range, value)
-    add(tree, range, "Spare bits: " .. display.plain(value))
-end
-
-local function add_row(tree, item, place)
-    local row, from, value_of = item.node.row, item.from, rows.value
-    local size, range = item.to - from, nil
-    for index = 1, #row do
-        local cell = row[index]
-        if cell.to > size then
-            return
-        elseif cell.moves then
-            range = place(from + cell.at, from + cell.to)
-        end
-        local node, value = cell.node, value_of(item, cell)
-        if value and node.unit then
-            append_text(add(tree, node.field, range, value), node.unit)
-        elseif value and node.field then
-            add(tree, node.field, range, value)
-        elseif node.spare and value ~= 0 then
-            add_spare(tree, range, value)
-        end
+-- One of the fields of the protocol "atcap", over those bits. If nobody asks for it, what would
+-- stand under it stands under `tree`. A `suffix` goes after its label.
+function display.framing(tree, name, place, from, to, value, suffix)
+    local field = demand.common and protocols.framing(name).field
+    if not (field and demand.has(field)) then
+        return tree
     end
-end
-
-local function add_items(tree, holder, place)
-    for index = 1, #holder do
-        local item = holder[index]
-        local node, value = item.node, item.value
-        local field = node.field
-        if value == nil then
-            local range = place(item.from, item.to)
-            local subtree = field and add(tree, field, range) or add(tree, range, node.title)
-            if node.entry then
-                append_text(subtree, (" (%d)"):format(#item))
-            end
-            local add_inside = item.data and add_row or add_items
-            add_inside(subtree, item, place)
-        elseif field then
-            local convert, unit = node.convert, node.unit
-            value = convert and CONVERT[convert](value) or value
-            local leaf = add(tree, field, place(item.from, item.to), value)
-            if unit then -- Wireshark 4.0 does not show the unit of a field that has fractions
-                append_text(leaf, unit)
-            end
-            if item.remark == "borrowed" then
-                leaf:set_generated()
-            elseif item.remark then
-                display.complain(leaf, item.remark, node.name .. REMARKS[item.remark])
-            end
-        elseif node.spare then
-            add_spare(tree, place(item.from, item.to), value)
-        end
-    end
-end
-display.items = add_items
-
--- One record of a sound reading. Its fields cost time, so they are left out if nobody looks.
-function display.record(tree, record, reading, place)
-    local subtree = tree:add(record.node.proto, place(record.from, record.to))
-    local remarked = reading.extra or reading.undecoded or reading.out_of_range
-    if remarked or tree:referenced(record.node.handle) then
-        add_items(subtree, record, place)
-    end
-    return subtree
-end
-
-local function add_doubtful(tree, holder, place)
-    for _, item in ipairs(items.expanded(holder)) do
-        local node, range = item.node, place(item.from, item.to)
-        if item.value == nil then
-            add_doubtful(tree:add(range, node.title), item, place)
-        elseif node.field then
-            local text = display.printable(display.plain(item.value))
-            tree:add(range, ("%s: %s%s (?)"):format(node.title, text, node.unit or ""))
-        end
-    end
-end
-
--- What could be read of damaged data, as mere text, which no filter, column or export takes up.
-function display.doubtful(tree, reading, place)
-    if #reading > 0 then
-        local range = place(reading[1].from, reading[#reading].to)
-        add_doubtful(tree:add(range, "What could be read; any of it may be wrong"), reading, place)
-    end
+    local item = value and tree:add(field, place(from, to), value):set_generated()
+        or tree:add(field, place(from, to))
+    return suffix and item:append_text(suffix) or item
 end
 
 return display

@@ -1,92 +1,59 @@
--- Items, which are what reading gives: {node, from, to} in bits, with a `value` or else with items
--- of their own in the array part.
+-- Items, which say where a record's fields lie: {node, at, bits}, with `at` counted from the start
+-- of the item around it. An item has a list of others `inside` it, or else it is a value.
 --
--- Making tables would take longer than reading, so they are used again: an item lasts only until
--- `recycle` is called, which is at the next packet.
-local rows = require("core.rows")
+-- Items hold no values, so records of one shape share them. A value is decoded when it is asked
+-- for. If a status bit says whether there is one, the item's `gate` is how far away that bit lies.
+local take = require("core.bits").take
 
 local items = {}
 
-local MOST_KEPT = 4096
-
-local leaves, holders, leaves_used, holders_used = {}, {}, 0, 0
-
-function items.recycle()
-    leaves_used, holders_used = 0, 0
-end
-
-function items.add(holder, node, from, to, value)
-    leaves_used = leaves_used + 1
-    local item = leaves[leaves_used]
-    if item then
-        item.node, item.from, item.to, item.value = node, from, to, value
-    else
-        item = { node = node, from = from, to = to, value = value }
-        leaves[leaves_used] = leaves_used <= MOST_KEPT and item or nil
+-- The value of an item that begins at bit `at` of `data`; nil if it has none there.
+function items.value(item, data, at)
+    local gate = item.gate
+    if gate and take(data, at + gate, 1) == 0 then
+        return nil
     end
-    holder[#holder + 1] = item
+    return item.node.decode(data, at, item.bits)
 end
 
--- A `remark` names the expert item that goes with the value.
-function items.add_remarked(holder, node, from, to, value, remark)
-    holder[#holder + 1] = { node = node, from = from, to = to, value = value, remark = remark }
-end
-
-function items.open(holder, node, from, to, data)
-    holders_used = holders_used + 1
-    local item = holders[holders_used]
-    if item then
-        for index = #item, 1, -1 do
-            item[index] = nil
-        end
-        item.node, item.from, item.to, item.parent, item.data = node, from, to, holder, data
-    else
-        item = { node = node, from = from, to = to, parent = holder, data = data }
-        holders[holders_used] = holders_used <= MOST_KEPT and item or nil
-    end
-    holder[#holder + 1] = item
-    return item
-end
-
--- The holder, with items for the values of its row if it is one that has only been measured.
-function items.expanded(holder)
-    if holder.data then
-        for _, cell in ipairs(holder.node.row) do
-            local value = rows.value(holder, cell)
-            if value ~= nil and not (cell.node.spare and value == 0) then
-                items.add(holder, cell.node, holder.from + cell.at, holder.from + cell.to, value)
-            end
-        end
-        holder.data = nil
-    end
-    return holder
-end
-
-local function child(holder, key)
-    items.expanded(holder)
-    for index = #holder, 1, -1 do
-        if holder[index].node.key == key then
-            return holder[index]
+function items.child(inside, key)
+    for index = #inside, 1, -1 do
+        if inside[index].node.key == key then
+            return inside[index]
         end
     end
     return nil
 end
-items.child = child
 
-function items.value(holder, key)
-    local item = child(holder, key)
-    return item and item.value
+-- The value of one member of an item that begins at bit `at`.
+function items.member(item, key, data, at)
+    local member = items.child(item.inside, key)
+    return member and items.value(member, data, at + member.at)
 end
 
--- The item at a path from this holder, or from the nearest one around it that has such a field.
-function items.find(holder, path)
-    while holder and not holder.node.has[path[1]] do
-        holder = holder.parent
+function items.is_outside(node, value)
+    return type(value) == "number" and (value < node.least or value > node.most
+        or value == node.below)
+end
+
+local function gather(found, inside, from, test, skips)
+    for index = 1, #inside do
+        local item = inside[index]
+        if test(item) then
+            local count = #found + 1
+            found[count], found.at[count] = item, from + item.at
+        end
+        if item.inside and not (skips and skips(item.node)) then
+            gather(found, item.inside, from + item.at, test, skips)
+        end
     end
-    for index = 1, #path do
-        holder = holder and child(holder, path[index])
-    end
-    return holder
+    return found
+end
+
+-- The items of a shape, at any depth, that pass a test; `at` lists their places in the record.
+-- Nothing is taken from inside the nodes that it `skips`.
+function items.gather(shape, test, skips)
+    return gather({ at = {} }, shape.inside, 0, test, skips)
 end
 
 return items

@@ -2,14 +2,12 @@
 --
 -- `scan(carry, bits)` is a pure function that gives a packet's messages and the next carry. Each
 -- packet's carry is kept from the first pass, so packets can be visited again in any order.
+local samples = require("core.samples")
 local take = require("core.bits").take
 
 local lines = {}
 
-local tcp_sequence = Field.new("tcp.seq")
 local SEQUENCE_NUMBERS = 2 ^ 32
-local LONGEST_PIECE = 2 ^ 16
-local SAMPLE_BYTES = 2048
 
 local BITS_OF, OCTET_OF = {}, {}
 for octet = 0, 255 do
@@ -34,19 +32,13 @@ function lines.tab(data, name)
     return ByteArray.new(data, true):tvb(name)
 end
 
--- After segments out of order, TCP may hand over more than one piece in a packet.
-local function key_of(packet)
-    return packet.pinfo.number * LONGEST_PIECE + #packet.data % LONGEST_PIECE
-end
-
-local function piece_of(packet)
-    local sequences = packet.flow.transport == "tcp" and { tcp_sequence() } or {}
-    return {
-        key = key_of(packet),
-        data = packet.data,
-        size = packet.tvb:reported_len(),
-        sequence = sequences[1] and sequences[#sequences].value,
-    }
+-- The places where a pattern begins, as a set, and their count. They may overlap.
+function lines.occurrences(line, pattern)
+    local found, count, at = {}, 0, line:find(pattern, 1, true)
+    while at do
+        found[at], count, at = true, count + 1, line:find(pattern, at + 1, true)
+    end
+    return found, count
 end
 
 local function advance(line, piece, scan)
@@ -62,37 +54,20 @@ local function advance(line, piece, scan)
     return found
 end
 
--- The beginning of a flow that is not yet recognised, as bits; nil once that has been judged.
-function lines.sample(packet)
-    local flow = packet.flow
-    local early = flow.early or { size = 0 }
-    if early.size >= SAMPLE_BYTES and not packet.sample then
-        flow.early = { size = early.size }
-    elseif not packet.sample then
-        flow.early, early.size = early, early.size + #packet.data
-        early[#early + 1] = piece_of(packet)
-        local parts = {}
-        for index, piece in ipairs(early) do
-            parts[index] = piece.data
-        end
-        packet.sample = lines.bits_of(table.concat(parts):sub(1, SAMPLE_BYTES))
-    end
-    return packet.sample
-end
-
 -- What `scan` finds in this packet.
 function lines.scan(packet, scan)
-    local flow, key = packet.flow, key_of(packet)
-    if not flow.line then -- the packets before this one, which showed what the flow is
-        flow.line = { carry = {}, before = {} }
-        for index = 1, packet.sample and #flow.early - 1 or 0 do
-            advance(flow.line, flow.early[index], scan)
+    local flow, key = packet.flow, samples.key_of(packet)
+    if not (flow.line and flow.line.format == packet.format) then
+        flow.line = { format = packet.format, carry = {}, before = {} }
+        for _, piece in ipairs(packet.sample or {}) do -- the packets that showed what the flow is
+            if piece.key ~= key or packet.pinfo.visited then
+                advance(flow.line, piece, scan)
+            end
         end
-        flow.early = nil
     end
     local line = flow.line
     local found = packet.pinfo.visited and scan(line.before[key] or {}, lines.bits_of(packet.data))
-        or advance(line, piece_of(packet), scan)
+        or advance(line, samples.piece_of(packet), scan)
     if line.before[key] and line.before[key].lost then
         packet.line:fault(packet.tree, "bytes_skipped", "the capture lost bytes before this packet")
     end

@@ -1,12 +1,12 @@
 -- Hooks the formats into Wireshark: by port, by Decode As, by link type and by recognition.
 local definitions = require("definitions")
+local demand = require("core.demand")
 local display = require("core.display")
-local editions = require("asterix.editions")
 local flows = require("core.flows")
-local items = require("core.items")
 local preferences = require("core.preferences")
 local presets = require("presets")
 local protocols = require("core.protocols")
+local samples = require("core.samples")
 local summary = require("core.summary")
 
 local atcap = protocols.atcap
@@ -16,16 +16,18 @@ local atcap = protocols.atcap
 pcall(collectgarbage, "setpause", 125)
 pcall(collectgarbage, "setstepmul", 1000)
 
--- By name: {column, idle, dissect(packet), recognises(packet)}.
-local formats = {}
-for _, family in ipairs({ "asterix", "cidin", "dabs" }) do
-    for name, format in pairs(require(family .. ".family")) do
+-- A family has `formats` by name. It may have `forget()`, for a new capture, and `start(hooks)`.
+-- A format is {column, idle, dissect(packet)}. It may have `recognises(flow, sample)`, and
+-- `adopt(flow, sample)`, which says whether it has learnt enough of a flow stated to be its.
+local families, formats = {}, {}
+for index, family in ipairs(definitions.families) do
+    families[index] = require(family .. ".family")
+    for name, format in pairs(families[index].formats) do
         formats[name] = format
     end
 end
 
 local function open_packet(tvb, pinfo, flow)
-    items.recycle()
     flow = flow or flows.of(pinfo)
     return { tvb = tvb, data = tvb:len() > 0 and tvb:raw() or "", pinfo = pinfo, flow = flow }
 end
@@ -34,37 +36,61 @@ local function dissect(format, packet, tree)
     if packet.pinfo.in_error_pkt then -- what ICMP quotes was sent before, and may be cut short
         return 0
     end
-    packet.tree = tree:add(format.proto, packet.tvb(0, #packet.data))
-    packet.place, packet.line = display.place_in(packet.tvb), summary.line()
+    demand.begin(tree, packet.pinfo)
+    local range = packet.tvb(0, #packet.data)
+    packet.tree = tree:add(format.proto, range)
+    if demand.common then -- so that the filter `atcap` matches
+        packet.tree:add(atcap, range):set_hidden()
+    end
+    packet.format = format
+    packet.place, packet.line = display.place_in(packet.tvb), summary.line(packet.pinfo)
     format.dissect(packet)
-    packet.line:show(packet.pinfo, format.column, format.idle)
+    packet.line:show(format.column, format.idle)
     return packet.tvb:len()
 end
 
-local function recognise(packet)
-    local flow = packet.flow
-    flow.tries = flow.tries + 1
+local function recognised(flow, sample)
     for _, listed in ipairs(definitions.formats) do
         local format = formats[listed.name]
-        if format.recognises and format.recognises(packet) then
+        if format.recognises and format.recognises(flow, sample) then
             return format
         end
     end
     return nil
 end
 
+-- A first pass cannot wait for a flow's sample, so it goes by the first verdict that comes. The
+-- whole sample has the last word: when it is full, or else when packets are visited again.
+local function judge(packet, stated)
+    local flow, pinfo = packet.flow, packet.pinfo
+    local sample = flow.sample
+    if pinfo.in_error_pkt or #packet.data == 0 then
+        return
+    elseif not pinfo.visited then
+        samples.add(sample, packet)
+    end
+    local is_full = samples.is_full(sample)
+    if (is_full or pinfo.visited or not flow.has_verdict) and #sample > (sample.judged or 0) then
+        packet.sample, sample.judged = sample, #sample
+        flow.format = stated or recognised(flow, sample)
+        flow.has_verdict = flow.format and (not stated or stated.adopt(flow, sample))
+    end
+    -- Reassembly hands over the same bytes again, which would spoil the sample.
+    if is_full or flow.format and flow.format.reassembles and flow.transport == "tcp" then
+        flow.sample = nil
+    end
+end
+
 -- The protocol "atcap" itself takes a flow in whichever format it proves to be.
-local function dissect_recognised(tvb, pinfo, tree)
-    local flow = flows.of(pinfo)
-    local is_open = not (flow.format or pinfo.visited or pinfo.in_error_pkt)
+local function dissect_recognised(tvb, pinfo, tree, transport)
+    local flow, packet = flows.of(pinfo, transport), nil
     if presets.exact_ports then
         flow.format = flow.preset and formats[flow.preset.format]
-    elseif is_open and flow.tries < definitions.most_tries and tvb:len() > 0 then
-        local packet = open_packet(tvb, pinfo, flow)
-        flow.format = recognise(packet)
-        return flow.format and dissect(flow.format, packet, tree) or 0
+    elseif flow.sample then
+        packet = open_packet(tvb, pinfo, flow)
+        judge(packet)
     end
-    return flow.format and dissect(flow.format, open_packet(tvb, pinfo, flow), tree) or 0
+    return flow.format and dissect(flow.format, packet or open_packet(tvb, pinfo, flow), tree) or 0
 end
 atcap.dissector = dissect_recognised
 
@@ -78,7 +104,11 @@ for _, listed in ipairs(definitions.formats) do
     local format = formats[listed.name]
     format.proto = Proto("atcap_" .. listed.key, listed.title .. " (atcap)")
     function format.proto.dissector(tvb, pinfo, tree)
-        return dissect(format, open_packet(tvb, pinfo), tree)
+        local packet = open_packet(tvb, pinfo)
+        if format.adopt and packet.flow.sample then
+            judge(packet, format)
+        end
+        return dissect(format, packet, tree)
     end
     for _, ports in ipairs(tables) do
         ports:add_for_decode_as(format.proto)
@@ -133,10 +163,19 @@ end
 
 function atcap.init()
     flows.forget()
-    editions.forget()
+    for _, family in ipairs(families) do
+        if family.forget then
+            family.forget()
+        end
+    end
 end
 
-require("cidin.links")(open_packet, dissect)
+for _, family in ipairs(families) do
+    if family.start then
+        family.start({ open = open_packet, dissect = dissect })
+    end
+end
+require("core.llc")(dissect_recognised)
 tables[1]:add_for_decode_as(atcap)
 tables[2]:add_for_decode_as(atcap)
 atcap:register_heuristic("udp", heuristic)

@@ -16,6 +16,10 @@ for _, kind in ipairs({ "uint32", "int32", "int64" }) do
     end
 end
 
+function NEW_FIELD.address(name, title)
+    return ProtoField.uint24(name, title, base.HEX)
+end
+
 for _, protocol in ipairs(definitions.protocols) do
     local fields = {}
     for index, field in ipairs(protocol.fields) do
@@ -70,4 +74,13 @@ local function framing(name)
     return node("atcap", name)
 end
 
-return { atcap = atcap, experts = experts, node = node, framing = framing }
+local role_fields = setmetatable({}, {
+    __index = function(known, role)
+        known[role] = framing(role).field
+        return known[role]
+    end,
+})
+
+return {
+    atcap = atcap, experts = experts, node = node, framing = framing, role_fields = role_fields,
+}

@@ -1,20 +1,29 @@
--- The interpreter: reads bytes by a tree of nodes, and gives a tree of items.
+-- The interpreter: reads a record by a tree of nodes, and gives its shape, which is an item.
 --
--- Nothing is shown here, because a block that does not fit must give no values at all.
+-- Nothing is shown here, because a block that does not fit must give no values at all. Every bit
+-- that steers the reading must be taken with `look`: shapes.lua relies on it.
 local bits = require("core.bits")
 local items = require("core.items")
-local rows = require("core.rows")
 local values = require("core.values")
 
-local take, POWER = bits.take, bits.POWER
-local add, open, find = items.add, items.open, items.find
-local byte, floor = string.byte, math.floor
+local take, POWER, floor = bits.take, bits.POWER, math.floor
 
 local reader = {}
 local read = {} -- by kind: function(node, at, holder) gives the bit at which the node ends
 
--- Of the reading under way: the bytes, the bit at which they end, and what has been noticed.
-local data, limit, reading
+local NONE = {}
+
+-- Of the reading under way: the bytes, the bit at which they end, what has been noticed, the bits
+-- that have been looked at, and how often something was asked of another field.
+local data, limit, noticed, looks, questions
+
+local function look(at, count)
+    local key = at .. " " .. count
+    if not looks[key] then
+        looks[key], looks[#looks + 1] = true, { at = at, bits = count }
+    end
+    return count <= 40 and take(data, at, count)
+end
 
 local function fail(name, at, cause)
     error({ text = name .. " " .. cause, at = at })
@@ -28,9 +37,45 @@ local function need(name, at, count)
     end
 end
 
+-- A holder is the list `inside` an item that is being read.
+local function add(holder, node, from, to, inside)
+    local item = { node = node, at = from - holder.from, bits = to - from, inside = inside }
+    holder[#holder + 1] = item
+    return item
+end
+
+local function open(holder, node, from)
+    local inside = { from = from, parent = holder }
+    inside.item = add(holder, node, from, limit, inside)
+    return inside
+end
+
+-- The item at a path, and its place, from this holder or the nearest one that has such a field.
+local function find(holder, path)
+    questions = questions + 1
+    while holder and not holder.item.node.has[path[1]] do
+        holder = holder.parent
+    end
+    local inside, at, item = holder, holder and holder.from, nil
+    for index = 1, #path do
+        item = inside and items.child(inside, path[index])
+        if not item then
+            return nil
+        end
+        inside, at = item.inside, at + item.at
+    end
+    return item, at
+end
+
 local function value_at(holder, path)
-    local item = find(holder, path)
-    return item and item.value
+    local item, at = find(holder, path)
+    if not (item and item.node.decode) or (item.gate and look(at + item.gate, 1) == 0) then
+        return nil
+    end
+    if item.bits > 0 then
+        look(at, item.bits)
+    end
+    return items.value(item, data, at)
 end
 
 local function read_each(nodes, at, holder)
@@ -41,44 +86,26 @@ local function read_each(nodes, at, holder)
     return at
 end
 
-local function outside(node, value)
-    return (node.minimum and value < node.minimum)
-        or (node.maximum and value > node.maximum)
-        or (node.below and value >= node.below)
+local function is_flag(item)
+    return item and item.bits == 1 and item.node.kind == "number" and not item.node.divisor
+        and not item.gate
 end
 
--- Elements are most of the work, so each gets a `read` of its own that looks nothing up.
-local function element(node)
-    local decode, count, when, spare = node.decode, node.bits, node.when, node.spare
-    local is_limited = node.minimum or node.maximum or node.below
-    return function(_, at, holder)
-        local to = at + count
-        if to > limit then
-            need(node.name, at, count)
-        end
-        if when and (value_at(holder, when) or 0) == 0 then
-            return to
-        end
-        local value = decode(data, at, count)
-        if value == nil then
-            reading.valueless = node.name
-        elseif is_limited and type(value) == "number" and outside(node, value) then
-            items.add_remarked(holder, node, at, to, value, "out_of_range")
-            reading.out_of_range = true
-        elseif not spare or value ~= 0 then
-            add(holder, node, at, to, value)
-        end
-        return to
+local function read_element(node, at, holder)
+    local to, when = at + node.bits, node.when
+    need(node.name, at, node.bits)
+    local status = when and #when == 1 and items.child(holder, when[1])
+    if is_flag(status) then
+        add(holder, node, at, to).gate = holder.from + status.at - at
+    elseif not when or (value_at(holder, when) or 0) ~= 0 then
+        add(holder, node, at, to)
     end
-end
-
-local function hex(from, to)
-    return bits.hex(data:sub(floor(from / 8) + 1, floor(to / 8)))
+    return to
 end
 
 local function add_surplus(node, from, to, holder)
-    items.add_remarked(holder, node, from, to, hex(from, to), "beyond_edition")
-    reading[node.key] = true
+    add(holder, node, from, to).is_surplus = true
+    noticed[node.key] = true
 end
 
 local function case_of(node, holder)
@@ -95,7 +122,7 @@ local function settle_choice(node, holder)
         if holder[index].node == node then
             local case = case_of(node, holder) or node.otherwise
             local size = #holder
-            case.read(case, holder[index].from, holder)
+            case.read(case, holder.from + holder[index].at, holder)
             if #holder > size then
                 holder[index] = table.remove(holder)
             else
@@ -107,11 +134,11 @@ local function settle_choice(node, holder)
 end
 
 local function settle_view(node, holder)
-    local under = find(holder, node.of)
+    local under, at = find(holder, node.of)
     if under then
-        local from = under.to - node.bits
+        local from = at + under.bits - node.bits
         for _, constant in ipairs(node.constants) do
-            if take(data, from + constant.at, constant.bits) ~= constant.value then
+            if look(from + constant.at, constant.bits) ~= constant.value then
                 return
             end
         end
@@ -119,21 +146,15 @@ local function settle_view(node, holder)
     end
 end
 
-local NONE = {}
-
-local function close(item, at)
-    local node = item.node
-    item.to = at
-    if node.choices then
-        for _, choice in ipairs(node.choices) do
-            settle_choice(choice, item)
-        end
+local function close(holder, at)
+    local node = holder.item.node
+    holder.item.bits = at - holder.from
+    for _, choice in ipairs(node.choices or NONE) do
+        settle_choice(choice, holder)
     end
-    if node.views then
-        for _, views in ipairs(node.views) do
-            for _, view in ipairs(case_of(views, item) or NONE) do
-                settle_view(view, item)
-            end
+    for _, views in ipairs(node.views or NONE) do
+        for _, view in ipairs(case_of(views, holder) or NONE) do
+            settle_view(view, holder)
         end
     end
     return at
@@ -151,15 +172,31 @@ end
 
 read.beside = read.view -- a value that the carrier gives, not the bytes
 
+-- Most items are the same inside wherever they have the same size, and are read only once.
+local function read_shared(work, node, at, size, holder)
+    local inside = size and node.insides[size]
+    if inside then
+        add(holder, node, at, at + size, inside)
+        return at + size
+    end
+    local before = questions
+    inside = open(holder, node, at)
+    local to = close(inside, work(node, at, inside))
+    if size and questions == before then
+        node.insides[size] = inside
+    end
+    return to
+end
+
+local function read_members(node, at, holder)
+    return read_each(node.members, at, holder)
+end
+
 function read.group(node, at, holder)
-    if node.bits and at + node.bits > limit then
+    if node.bits then
         need(node.name, at, node.bits)
     end
-    if node.row and at % 8 == 0 then
-        return open(holder, node, at, at + node.bits, data).to
-    end
-    local item = open(holder, node, at, limit)
-    return close(item, read_each(node.members, at, item))
+    return read_shared(read_members, node, at, node.bits, holder)
 end
 
 local function fx_octets_end(name, at)
@@ -167,79 +204,79 @@ local function fx_octets_end(name, at)
     repeat
         to = to + 8
         need(name, at, to - at)
-    until byte(data, floor(to / 8)) % 2 == 0
+    until look(to - 1, 1) == 0
     return to
 end
 
--- Where an extended item ends; nil if it is cut short, or has more parts than its edition.
-local function parts_end(parts, at)
-    for index = 1, #parts do
-        local size = parts[index].bits
-        at = at + size + -size % 8
+-- The size of an extended item; nil if it is cut short, or has more parts than its edition.
+local function parts_size(parts, from)
+    local at = from
+    for _, part in ipairs(parts) do
+        at = at + part.bits + -part.bits % 8
         if at > limit then
             return nil
-        elseif size % 8 == 0 or take(data, at - 1, 1) == 0 then
-            return at
+        elseif part.bits % 8 == 0 or look(at - 1, 1) == 0 then
+            return at - from
         end
     end
     return nil
 end
 
-function read.extended(node, at, holder)
-    local row_end = node.row and at % 8 == 0 and parts_end(node.parts, at)
-    if row_end then
-        return open(holder, node, at, row_end, data).to
-    end
-    local item = open(holder, node, at, limit)
+local function read_parts(node, at, holder)
     for _, part in ipairs(node.parts) do
         need(node.name, at, part.bits)
-        at = read_each(part.members, at, item)
+        at = read_each(part.members, at, holder)
         if part.bits % 8 == 0 then
-            return close(item, at)
+            return at
         end
         at = at + 1
-        if take(data, at - 1, 1) == 0 then
-            return close(item, at)
+        if look(at - 1, 1) == 0 then
+            return at
         end
     end
     local to = fx_octets_end(node.name, at)
-    add_surplus(node.surplus, at, to, item)
-    return close(item, to)
+    add_surplus(node.surplus, at, to, holder)
+    return to
+end
+
+function read.extended(node, at, holder)
+    return read_shared(read_parts, node, at, parts_size(node.parts, at), holder)
 end
 
 function read.repetitive(node, at, holder)
-    local item, entry = open(holder, node, at, limit), node.entry
+    local list, entry = open(holder, node, at), node.entry
     if node.fx then
         repeat
             need(node.name, at, (entry.bits or 0) + 1)
-            at = entry.read(entry, at, item)
+            at = entry.read(entry, at, list)
             need(node.name, at, 1)
             at = at + 1
-        until take(data, at - 1, 1) == 0
-        return close(item, at)
+        until look(at - 1, 1) == 0
+        return close(list, at)
     end
     local count
     if node.count_bits then
         need(node.name, at, node.count_bits)
-        count, at = take(data, at, node.count_bits), at + node.count_bits
+        count, at = look(at, node.count_bits), at + node.count_bits
     else
         count = value_at(holder, node.counter) + node.plus
     end
     need(node.name, at, count * (entry.bits or 0))
     for _ = 1, count do
-        at = entry.read(entry, at, item)
+        at = entry.read(entry, at, list)
     end
-    return close(item, at)
+    return close(list, at)
 end
 
 function read.rest(node, at, holder)
-    add(holder, node, at, limit, hex(at, limit))
+    add(holder, node, at, limit)
+    noticed.takes_the_rest = true
     return limit
 end
 
 local function explicit_end(node, at)
     need(node.name, at, 8)
-    local size = take(data, at, 8)
+    local size = look(at, 8)
     if size == 0 then
         fail(node.name, at, "has length 0, but the length counts itself")
     end
@@ -249,62 +286,62 @@ end
 
 function read.explicit(node, at, holder)
     local to = explicit_end(node, at)
-    add(holder, node, at, to, hex(at + 8, to))
-    return to
+    add(holder, node, at, to)
+    local reading = node.reading and holder.item.node.has[node.reading]
+    return reading and reading.read(reading, at, holder) or to
 end
 
 -- A record with several UAPs has only their common slots until its selector is read.
-local function slots_in_use(item)
-    local node = item.node
-    return node.selector and node.profiles[value_at(item, node.selector)] or node.slots
+local function slots_in_use(holder)
+    local node = holder.item.node
+    return node.selector and node.profiles[value_at(holder, node.selector)] or node.slots
 end
 
-local function refuse_slot(item, number, at)
-    local node = item.node
-    if node.selector and slots_in_use(item) == node.slots then
+local function refuse_slot(holder, number, at)
+    local node = holder.item.node
+    if node.selector and slots_in_use(holder) == node.slots then
         local selector = node.name .. "." .. table.concat(node.selector, ".")
-        fail(selector, item.from, "is missing or names no UAP")
+        fail(selector, holder.from, "is missing or names no UAP")
     end
     fail(node.name .. ".fspec", at, ("announces field %d, which is spare"):format(number))
 end
 
-local function read_slots(item, at)
-    local node, from = item.node, at
+local function read_slots(holder, from)
+    local node = holder.item.node
     local width, slots = node.fspec_octets, node.slots
-    if width then
-        need(node.fspec.name, at, width * 8)
-    end
-    local to = width and at + width * 8 or fx_octets_end(node.fspec.name, at)
-    add(item, node.fspec, from, to)
-    local per_octet, number = width and 8 or 7, 0
-    at = to
-    for index = floor(from / 8) + 1, floor(to / 8) do
-        local octet = byte(data, index)
+    local at, per_octet, octets = from, width and 8 or 7, {}
+    repeat
+        need(node.fspec.name, from, width and width * 8 or at + 8 - from)
+        octets[#octets + 1], at = look(at, 8), at + 8
+    until #octets == width or (not width and octets[#octets] % 2 == 0)
+    add(holder, node.fspec, from, at, NONE)
+    for index, octet in ipairs(octets) do
         for place = 1, per_octet do
             if octet >= POWER[8 - place] then
                 octet = octet - POWER[8 - place]
-                local slot = slots[number + place] or slots_in_use(item)[number + place]
+                local number = (index - 1) * per_octet + place
+                local slot = slots[number] or slots_in_use(holder)[number]
                 if not slot then
-                    refuse_slot(item, number + place, index * 8 - 8)
+                    refuse_slot(holder, number, from + index * 8 - 8)
                 end
-                at = slot.read(slot, at, item)
+                at = slot.read(slot, at, holder)
             end
         end
-        number = number + per_octet
     end
-    return close(item, at)
+    return close(holder, at)
 end
 
 function read.compound(node, at, holder)
-    return read_slots(open(holder, node, at, limit), at)
+    return read_slots(open(holder, node, at), at)
 end
 
 function read.record(node, at, holder)
-    local item = open(holder, node, at, limit)
-    if read_slots(item, at) == item[1].to then
+    local record = open(holder, node, at)
+    local to = read_slots(record, at)
+    if to == at + record[1].bits then
         fail(node.fspec.name, at, "announces no item")
     end
-    return item.to
+    return to
 end
 
 local function attempt(work, ...)
@@ -315,21 +352,27 @@ local function attempt(work, ...)
     return ok, result
 end
 
+-- The content of an expansion that has no FSPEC.
+local function read_row(holder, at)
+    return close(holder, read_each(holder.item.node.slots, at, holder))
+end
+
 function read.expansion(node, at, holder)
-    local to, outer_limit, outer_reading = explicit_end(node, at), limit, reading
-    limit, reading = to, {}
-    local ok, stop = attempt(read_slots, open(holder, node, at, limit), at + 8)
-    local noticed = reading
-    limit, reading = outer_limit, outer_reading
+    local to, outer_limit, outer = explicit_end(node, at), limit, noticed
+    limit, noticed = to, {}
+    local read_content = node.fspec and read_slots or read_row
+    local ok, stop = attempt(read_content, open(holder, node, at), at + 8)
+    local inner = noticed
+    limit, noticed = outer_limit, outer
     if ok and stop == to then
-        for what in pairs(noticed) do
-            reading[what] = true
+        for what in pairs(inner) do
+            noticed[what] = true
         end
     else
         holder[#holder] = nil
-        local item = open(holder, node, at, limit)
-        item.to = to
-        add_surplus(node.surplus, at + 8, to, item)
+        local undecoded = open(holder, node, at)
+        undecoded.item.bits = to - at
+        add_surplus(node.surplus, at + 8, to, undecoded)
     end
     return to
 end
@@ -337,15 +380,16 @@ end
 -- One entry of random field sequencing: an FRN, and the item that it has in the record's UAP.
 function read.sequenced(node, at, holder)
     need(node.name, at, 8)
-    local frn = take(data, at, 8)
+    local frn = look(at, 8)
     local slot = slots_in_use(holder.parent)[frn]
     slot = slot and node.has[slot.key]
     if not slot then
         fail(node.name, at, ("names FRN %d, which is no item"):format(frn))
     end
-    local item = open(holder, node, at, limit)
-    item.to = slot.read(slot, at + 8, item)
-    return item.to
+    local entry = open(holder, node, at)
+    local to = slot.read(slot, at + 8, entry)
+    entry.item.bits = to - at
+    return to
 end
 
 -- Give a node, and all below it, what the functions above look up in them.
@@ -353,9 +397,10 @@ local function prepare(node)
     if node.read then
         return
     end
-    node.decode = values[node.kind] and values[node.kind](node)
-    node.read = node.decode and element(node) or read[node.kind]
+    values.prepare(node)
+    node.read = read[node.kind] or read_element
     node.has = (node.members or node.entry) and {}
+    node.insides = node.members and {}
     for _, member in ipairs(node.members or NONE) do
         prepare(member)
         node.has[member.key] = member
@@ -367,41 +412,24 @@ local function prepare(node)
     for _, form in ipairs(node.forms or NONE) do
         prepare(form)
     end
-    -- A whole layer has no key. Its carrier may add to it, or spread its bits among others.
-    local may_be_row = node.key and (node.read == read.group or node.parts or node.kind == "view")
-    node.row = may_be_row and rows.plan(node)
 end
 
-local TOP = { has = NONE }
+local TOP = { node = { has = NONE } }
 
-local function read_one(node, at)
-    return node.read(node, at, reading)
-end
-
-local function read_records(node, at)
-    while at < limit do
-        at = node.read(node, at, reading)
-    end
-    return at
-end
-
-local function run(work, node, bytes, first, stop)
+-- The shape of the record at offset `first`, and the {at, bits} that decided it, in order. A shape
+-- with a `fault`, {text, at}, has what could be read. `extra` and `undecoded` say that some item is
+-- so, and `takes_the_rest` that the shape depends on `stop`.
+function reader.shape(node, bytes, first, stop)
     prepare(node)
-    data, limit, reading = bytes, stop * 8, { node = TOP }
-    local ok, result = attempt(work, node, first * 8)
-    reading[ok and "to" or "fault"] = result
-    return reading
-end
-
--- Both give a reading of the bytes from offset `first` up to `stop`: a list of items with the bit
--- `to` at which they end, or with a `fault`, {text, at}. `extra`, `undecoded` and `out_of_range`
--- say whether some item is so, and `valueless` names a field whose bits are no value.
-function reader.one(node, bytes, first, stop)
-    return run(read_one, node, bytes, first, stop)
-end
-
-function reader.all(node, bytes, first, stop)
-    return run(read_records, node, bytes, first, stop)
+    data, limit, noticed, looks, questions = bytes, stop * 8, {}, {}, 0
+    local top = { item = TOP, from = first * 8 }
+    local ok, result = attempt(node.read, node, top.from, top)
+    local shape = top[1] or add(top, node, top.from, limit, NONE)
+    for what in pairs(noticed) do
+        shape[what] = true
+    end
+    shape.fault = not ok and result or nil
+    return shape, looks
 end
 
 return reader

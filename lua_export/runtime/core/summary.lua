@@ -1,133 +1,122 @@
--- The Info column, from the roles of each record's fields.
+-- The Info column and the labels of records, from the roles of each record's fields.
 local display = require("core.display")
-local rows = require("core.rows")
+local roles = require("core.roles")
+
+local first, format, concat = roles.first, string.format, table.concat
 
 local summary = {}
 
 local MOST_RECORDS = 3
 
--- Of the record in hand, by role: the first node that has a value, and that value. Then the words.
-local nodes, values, details, words = {}, {}, {}, {}
+local words, count = {}, 0 -- of the record in hand
 
-local function plain(node, value)
+local function add(text)
+    if text then
+        count = count + 1
+        words[count] = text
+    end
+end
+
+local function plain(value, node)
     if type(value) == "string" then
         return display.printable(value)
     end
-    return node.meanings and node.meanings[value] or display.plain(value)
+    return value and (node.meanings and node.meanings[value] or display.plain(value))
 end
 
-local function take_role(node, value)
-    local role = node.role
-    if value ~= nil and role == "detail" then
-        details[#details + 1] = node.key .. "=" .. plain(node, value)
-    elseif value ~= nil and not nodes[role] then
-        nodes[role], values[role] = node, value
+local function measure(layout, value, node)
+    local text = type(value) == "number" and format(layout, value) or plain(value, node)
+    return text and text .. (node.bare_unit or "")
+end
+
+local function pair(record, layout, one, other)
+    local value, node = first(record, one)
+    local second = value and measure(layout, first(record, other))
+    if second then
+        return measure(layout, value, node), second
     end
+    return nil
 end
 
-local function collect(holder)
-    if holder.data then
-        local cells = holder.node.row.with_roles
-        for index = 1, #cells do
-            take_role(cells[index].node, rows.value(holder, cells[index]))
-        end
+local function position(record)
+    local one, other = pair(record, "%.5f", "lat", "lon")
+    if not one then
+        one, other = pair(record, "%.2f", "range", "azimuth")
     end
-    for index = 1, #holder do
-        local item = holder[index]
-        local node = item.node
-        if node.role then
-            take_role(node, item.value)
-        elseif node.holds_roles then
-            collect(item)
-        end
+    if one then
+        return one .. " " .. other
     end
+    one, other = pair(record, "%.2f", "x", "y")
+    return one and "x=" .. one .. " y=" .. other or measure("%.2f", first(record, "azimuth"))
 end
 
-local function word(role)
-    return nodes[role] and plain(nodes[role], values[role])
-end
-
-local function measure(role, layout)
-    local node, value = nodes[role], values[role]
-    local text = type(value) == "number" and layout:format(value) or plain(node, value)
-    return text .. (node.bare_unit or "")
-end
-
-local function position()
-    if nodes.lat and nodes.lon then
-        return measure("lat", "%.5f") .. " " .. measure("lon", "%.5f")
-    elseif nodes.range and nodes.azimuth then
-        return measure("range", "%.2f") .. " " .. measure("azimuth", "%.2f")
-    elseif nodes.x and nodes.y then
-        return "x=" .. measure("x", "%.2f") .. " y=" .. measure("y", "%.2f")
+local function level(value, node)
+    if value and node.bare_unit == "FL" then
+        return "FL" .. plain(value, node)
     end
-    return nodes.azimuth and measure("azimuth", "%.2f")
+    return measure("%.15g", value, node)
 end
 
-local function level()
-    return nodes.level.bare_unit == "FL" and "FL" .. word("level") or measure("level", "%.15g")
+local function add_detail(node, value)
+    add(node.key .. "=" .. plain(value, node))
 end
 
-local function add(text)
-    words[#words + 1] = text ~= "" and text or nil
-end
-
-local function clear(held)
-    for key in pairs(held) do
-        held[key] = nil
-    end
-end
-
--- The words about one record, or about several items that make one. `untyped` stands for the type.
-function summary.words(items, untyped)
-    clear(nodes)
-    clear(details)
-    clear(words)
-    for index = 1, #items do
-        collect(items[index])
-    end
-    add(nodes.sac and nodes.sic and word("sac") .. "/" .. word("sic"))
-    add(word("type") or untyped)
-    add(word("address"))
-    add(word("callsign"))
-    add(word("code"))
-    add(position())
-    add(nodes.level and level())
-    add(nodes.track and "track " .. word("track"))
-    add(table.concat(details, " "))
-    return table.concat(words, " ")
+function summary.words(record)
+    count = 0
+    local sac, sic = plain(first(record, "sac")), plain(first(record, "sic"))
+    add(sac and sic and sac .. "/" .. sic)
+    add(plain(first(record, "type")) or record.untyped)
+    add(plain(first(record, "address")))
+    add(plain(first(record, "callsign")))
+    add(plain(first(record, "code")))
+    add(position(record))
+    add(level(first(record, "level")))
+    local track = plain(first(record, "track"))
+    add(track and "track " .. track)
+    roles.each(record, "detail", add_detail)
+    return concat(words, " ", 1, count)
 end
 
 local Line = {}
 Line.__index = Line
 
--- The Info column of one packet, in the making.
-function summary.line()
-    return setmetatable({ records = 0, faults = {} }, Line)
+-- The Info column of one packet, in the making. While Wireshark only filters, there is none.
+function summary.line(pinfo)
+    local columns = pinfo.cols
+    local info = columns.info
+    local is_wanted = tostring(info) ~= "(info)"
+    return setmetatable({ records = 0, columns = columns, info = is_wanted and info }, Line)
 end
 
-function Line:record(text, prefix)
-    self.records = self.records + 1
-    if self.records <= MOST_RECORDS then
-        self[self.records] = prefix and prefix .. " " .. text or text
+-- `made` has the record's words, if they are made already.
+function Line:record(record, prefix, made)
+    local number = self.records + 1
+    self.records = number
+    if number <= MOST_RECORDS and self.info then
+        local text = made or summary.words(record)
+        text = prefix and prefix .. " " .. text or text
+        self.text = number > 1 and self.text .. "; " .. text or text
     end
 end
 
 function Line:fault(tree, kind, text, brief)
     display.complain(tree, kind, text)
-    self.faults[#self.faults + 1] = brief or text
+    self.first_fault = self.first_fault or brief or text
 end
 
-function Line:show(pinfo, protocol, if_empty)
-    local text = table.concat(self, "; ")
+function Line:show(protocol, if_empty)
+    self.columns.protocol = protocol
+    if not self.info then
+        return
+    end
+    local text = self.text or ""
     if self.records > MOST_RECORDS then
-        text = ("%s (+%d more)"):format(text, self.records - MOST_RECORDS)
+        text = format("%s (+%d more)", text, self.records - MOST_RECORDS)
     end
-    if self.faults[1] then
-        text = "[" .. self.faults[1] .. "] " .. text
+    if self.first_fault then
+        text = "[" .. self.first_fault .. "] " .. text
     end
-    pinfo.cols.protocol = protocol
-    pinfo.cols.info = text ~= "" and text or if_empty
+    self.info:set(text ~= "" and text or if_empty)
 end
 
 return summary

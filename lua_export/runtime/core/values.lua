@@ -6,7 +6,7 @@ local tables = require("definitions").tables
 local take, POWER = bits.take, bits.POWER
 local char, concat, floor = string.char, table.concat, math.floor
 
-local values = {}
+local values, makers = {}, {}
 
 local function take_signed(data, at, count)
     local raw = take(data, at, count)
@@ -20,7 +20,7 @@ local function wide(take_high, new)
     end
 end
 
-function values.number(node)
+function makers.number(node)
     local multiplier, divisor = node.multiplier, node.divisor
     local steps = node.signed and take_signed or take
     if node.bits > 32 then
@@ -35,7 +35,7 @@ function values.number(node)
     end
 end
 
-function values.tabulated(node)
+function makers.tabulated(node)
     local known
     return function(data, at, count)
         known = known or tables[node.table]()
@@ -44,7 +44,7 @@ function values.tabulated(node)
 end
 
 -- Digits are aligned to the right, so the first may have fewer bits, or none.
-function values.digits(node)
+function makers.digits(node)
     return function(data, at, count)
         if count <= 28 then
             return node.layout:format(take(data, at, count))
@@ -65,7 +65,7 @@ local function utf8_of(code)
     return code < 0x80 and char(code) or char(0xC0 + floor(code / 64), 0x80 + code % 64)
 end
 
-function values.text(node)
+function makers.text(node)
     local width, characters, is_padding = node.character_bits, {}, {}
     for raw = 0, POWER[width] - 1 do
         local code = node.alphabet and node.alphabet:byte(raw + 1) or raw
@@ -83,6 +83,28 @@ function values.text(node)
             end
         end
         return concat(parts, "", 1, last)
+    end
+end
+
+function makers.rest()
+    return function(data, at, count)
+        return bits.hex(data:sub(floor(at / 8) + 1, floor((at + count) / 8)))
+    end
+end
+
+function makers.explicit()
+    local hex = makers.rest()
+    return function(data, at, count)
+        return hex(data, at + 8, count - 8)
+    end
+end
+
+-- Gives a node its `decode`, and both ends of its range if it has either.
+function values.prepare(node)
+    node.decode = makers[node.kind] and makers[node.kind](node)
+    if node.minimum or node.maximum or node.below then
+        node.least = node.minimum or -math.huge
+        node.most = math.min(node.maximum or math.huge, node.below or math.huge)
     end
 end
 

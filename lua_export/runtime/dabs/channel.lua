@@ -75,7 +75,7 @@ local function is_foothold(packing, line, at, is_edge)
         end
         return next_unit(packing, line, unit.to) and true
     end
-    local is_likely = is_edge == "first" and words.is_regular or words.is_typical
+    local is_likely = is_edge == "first" and words.may_open_a_stream or words.is_typical
     if #unit.bad > 0 or not is_likely(unit) then
         return false
     elseif not unit.sound then
@@ -112,7 +112,7 @@ local function walk(packing, line, at, edge, state)
     local found, lost_at, edge_kind = {}, at, state and "later" or "first"
     while at < #line do
         if state ~= "firm" then
-            local resumed, sure = hunt(packing, line, at, edge, edge_kind)
+            local resumed, sure = hunt(packing, line, at, state and edge or 0, edge_kind)
             at = math.max(resumed, at)
             local skipped = line:sub(lost_at + 1, at)
             local is_filling = packing.serial and #skipped < LONGEST_FILLING
@@ -185,6 +185,19 @@ function channel.scanner(packing, in_datagrams)
         found.line, found.edge = line, edge
         local kept = line:sub(stop - stop % 8 + 1)
         return found, { bits = kept, at = stop % 8, state = state, straddles = straddles }
+    end
+end
+
+-- Likewise, for payloads that each hold whole messages.
+function channel.whole_scanner(packing)
+    return function(carry, piece)
+        local found, stop, state = walk(packing, piece, 0, 0, "firm")
+        if stop < #piece then
+            local rest = unit_at(packing, piece, stop)
+            local is_message = state == "firm" and rest.format
+            found[#found + 1] = { from = stop, to = #piece, data = is_message and rest.data }
+        end
+        return found, carry
     end
 end
 

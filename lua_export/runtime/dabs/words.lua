@@ -20,6 +20,7 @@ function words.packing(name)
         end,
     })
     return {
+        name = name,
         step = step,
         lead = lead,
         sound = sound,
@@ -84,6 +85,11 @@ end
 -- Whether it begins in a way that words out of step seldom do.
 function words.is_typical(unit)
     return words.is_regular(unit) and unit.format.telling and agrees(unit.data, unit.format.steady)
+end
+
+-- Whether a first message is likelier to be one than the end of one that began earlier.
+function words.may_open_a_stream(unit)
+    return words.is_regular(unit) and (unit.format.telling or agrees(unit.data, unit.format.steady))
 end
 
 -- Whether the bits may be what fills a serial line to a whole byte.
