@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from atcap.analysis.measures import Distribution, Json
-from atcap.checks.cidin_links import MOST_LINKS, Links
+from atcap.checks.cidin_links import Links
 from atcap.checks.uplinks import Uplink, Uplinks
+from dissectors.cidin.sequence import MOST_LINKS
 from dissectors.decoding.chunk import Chunk
 
 

@@ -3,15 +3,18 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from atcap.checks.cidin_links import MOST_LINKS, Frame, Links, message_layer
+from atcap.checks.cidin_links import Frame, Links, message_layer
+from atcap.checks.cidin_modes import COMMANDS, RESPONSES, Modes, check_rejections
+from atcap.checks.cidin_requests import ASKED_BY, LIFETIME, REQUESTS, Requests
 from atcap.checks.exchanges import GRACE, Exchanges, Request
 from atcap.checks.ledger import Ledger
 from atcap.checks.structure import Losses
-from atcap.checks.uplinks import Uplink, Uplinks
+from atcap.checks.uplinks import UPLINKS, Uplink, Uplinks
 from atcap.checks.values import ValueRules, check_values
 from dissectors.cidin.layers import to_atc, to_sensor
-from dissectors.cidin.layers.frames import ADDRESS_A, ADDRESS_B
+from dissectors.cidin.layers.frames import ADDRESS_A, ADDRESS_B, CidinFRMR
 from dissectors.cidin.layers.ldf import ATC, SENSOR, TYPE_NAMES
+from dissectors.cidin.sequence import MOST_LINKS
 from dissectors.columns.table import Table
 from dissectors.decoding.chunk import Chunk
 
@@ -29,13 +32,24 @@ VALUE_RULES = ValueRules(
 )
 TEST, TEST_RESPONSE = to_sensor.TestMessage.type_code, to_atc.TestResponse.type_code
 CORRECTION = to_sensor.AltimeterCorrection.type_code
+CANCELLATION, REJECTION = to_sensor.CancellationRequest.type_code, to_atc.RejectionNotice.type_code
+# For the values of QUAL that are about ELMs. Requested downlink data may well need one.
+NO_ELMS = {to_sensor.TacticalUplink.type_code, *REQUESTS}
+NOT_REJECTED_BY = {3: {*NO_ELMS, to_sensor.DownlinkRequest.type_code}, 4: NO_ELMS}
+MODE_FRAMES = {*COMMANDS, *RESPONSES}
 MOST_TESTS = 64  # open on one link
 
 
 def check_frames(table: Table, ledger: Ledger) -> None:
     check_values(table, ledger, VALUE_RULES)
+    if table.layer is CidinFRMR:
+        check_rejections(table, ledger)
     if (message := message_layer(table)) is None:
         return
+    for body in table.instances("ldf.body"):
+        empty = body.bit == table.end[body.records] * 8
+        text = f"a {message._name} has nothing after its type code"
+        ledger.values("cidin-empty-message", table, body, empty, text)
     if table.inner[0][0] is not message:
         if not message.relayable:
             everywhere, text = table.matches("ldf.type"), f"a {message._name} is relayed"
@@ -45,6 +59,10 @@ def check_frames(table: Table, ledger: Ledger) -> None:
         text = f"a {message._name}, which the {message.sender} sends, has address {letter}"
         wrong = table.numbers("cidin.address") == other
         ledger.records("cidin-direction", table, wrong, "cidin.address", text)
+
+
+def _spelt(message: Frame | Uplink) -> str:
+    return f"{TYPE_NAMES[message.type]} {message.number} to {message.address:06X}"
 
 
 @dataclass
@@ -60,6 +78,7 @@ class Conversations:
     def __init__(self, ledger: Ledger, losses: Losses) -> None:
         self._ledger, self._losses = ledger, losses
         self._links, self._uplinks = Links(), Uplinks()
+        self._modes, self._requests = Modes(ledger, losses), Requests()
         self._exchanges = Exchanges(ledger, losses)
         self._first_paths: dict[str, str] = {}  # by link
         self._gaps: dict[str, _Gap] = {}  # by side
@@ -68,22 +87,37 @@ class Conversations:
         self._corrections: dict[str, int] = {}  # their number, by link
 
     def add(self, chunk: Chunk) -> None:
-        frames = self._links.add(chunk)
-        settled = self._uplinks.add(frames)
-        for frame in frames:
+        settled: list[Uplink] = []
+        modes = self._modes
+        for frame in self._links.add(chunk):
             if frame.missed or frame.repeated or frame.kind == "REJ":
                 self._sequence(frame)
             if frame.link not in self._exchanges.heard:
                 self._hear(frame)
-            if frame.seen:
-                continue
-            if frame.type == TEST:
-                self._test(frame)
-            elif frame.type == TEST_RESPONSE:
-                self._test_response(frame)
-            elif frame.type == CORRECTION:
-                self._correction(frame)
+            if modes.commands or modes.down or frame.kind in MODE_FRAMES:
+                self._mode(frame)
+            if frame.type >= 0 and not frame.seen:
+                self._message(frame)
+            settled += self._uplinks.follow(frame)
         self._judge(settled)
+
+    def _message(self, frame: Frame) -> None:
+        if frame.type == TEST:
+            self._test(frame)
+        elif frame.type == TEST_RESPONSE:
+            self._test_response(frame)
+        elif frame.type == CORRECTION:
+            self._correction(frame)
+        elif frame.type in ASKED_BY:
+            self._requests.settle(frame, self._is_split(frame))
+        if frame.number >= 0 and frame.sender == ATC:
+            self._numbered(frame)
+        if frame.reference >= 0:
+            self._referring(frame)
+
+    def _is_split(self, frame: Frame) -> bool:
+        """Whether the frame may answer one on a link with other ports."""
+        return frame.sender != ATC and frame.link not in self._uplinks.commanding
 
     def _hear(self, frame: Frame) -> None:
         """Whether the capture has the sensor's side of a link."""
@@ -120,6 +154,57 @@ class Conversations:
         else:
             self._add("cidin-gap-recovered", text, frame, "cidin.ns")
 
+    def _request(
+        self, frame: Frame | Uplink, rule: str, field: str, text: str, grace: float, until: int = 0
+    ) -> Request:
+        seconds = frame.seconds if isinstance(frame, Frame) else frame.sent
+        return Request(
+            rule, "cidin", field, text, frame.frame, seconds, frame.link,
+            self._answerer(frame.link), grace, until,
+        )  # fmt: skip
+
+    def _mode(self, frame: Frame) -> None:
+        if command := self._modes.add(frame, self._is_split(frame)):
+            self._exchanges.overdue(self._command(command, frame.frame))
+
+    def _command(self, frame: Frame, until: int = 0) -> Request:
+        text = f"the {frame.kind} has no UA or DM"
+        return self._request(frame, "cidin-command-unanswered", "cidin.type", text, GRACE, until)
+
+    def _numbered(self, frame: Frame) -> None:
+        """Uplinks with an EXP are superseded by one another, and then told by `_judge`."""
+        earlier = self._requests.holding(frame) if self._requests.waiting else None
+        if frame.type not in UPLINKS:
+            earlier = earlier or self._uplinks.holding(frame, frame.number)
+        if earlier:
+            text = f"{_spelt(earlier)} is open when a {TYPE_NAMES[frame.type]} takes its number"
+            rule, field = "cidin-message-number-reused", "ldf.msg_no"
+            self._exchanges.overdue(
+                self._request(earlier, rule, field, text, LIFETIME, frame.frame)
+            )
+        if frame.type in REQUESTS:
+            for request in self._requests.ask(frame):
+                self._exchanges.overdue(self._unanswered(request))
+
+    def _unanswered(self, frame: Frame) -> Request:
+        text = f"{_spelt(frame)} has no answer"
+        return self._request(frame, "cidin-request-unanswered", "ldf.msg_no", text, LIFETIME)
+
+    def _referring(self, frame: Frame) -> None:
+        ended = self._requests.waiting and self._requests.settle(frame, self._is_split(frame))
+        if frame.type not in (CANCELLATION, REJECTION):
+            return
+        if not (earlier := ended or self._uplinks.holding(frame, frame.reference)):
+            return
+        what = f"{_spelt(earlier)} (frame {earlier.frame})"
+        if frame.type == CANCELLATION and frame.detail != earlier.type:
+            named = TYPE_NAMES.get(frame.detail, f"message of type 0x{frame.detail:02x}")
+            text = f"the cancellation names a {named}, but its number is that of {what}"
+            self._add("cidin-cancellation-mismatch", text, frame, "ldf.ref_type")
+        elif frame.type == REJECTION and earlier.type in NOT_REJECTED_BY.get(frame.detail, ()):
+            text = f"{what} is rejected with QUAL {frame.detail:03b}"
+            self._add("cidin-rejection-mismatch", text, frame, "ldf.qual")
+
     def _test(self, frame: Frame) -> None:
         tests = self._tests.setdefault(frame.link, {})
         data = frame.data[1:]
@@ -151,10 +236,8 @@ class Conversations:
             text = f"frame {test.frame} sent {sent}; the response has {response.data[-6:].hex()}"
             self._add("cidin-test-response-differs", text, response, "ldf.test_data")
             return
-        request = Request(
-            "cidin-test-unanswered", "cidin", "ldf.test_data", f"the test {sent} has no response",
-            test.frame, test.seconds, test.link, self._answerer(test.link),
-        )  # fmt: skip
+        text = f"the test {sent} has no response"
+        request = self._request(test, "cidin-test-unanswered", "ldf.test_data", text, GRACE)
         self._exchanges.expect((test.link, test.frame), request)
 
     def _answerer(self, link: str) -> Hashable:
@@ -174,14 +257,11 @@ class Conversations:
         for uplink in uplinks:
             if uplink.outcome not in ("unanswered", "superseded"):
                 continue
-            what = f"{TYPE_NAMES[uplink.type]} {uplink.number} to {uplink.address:06X}"
+            what = _spelt(uplink)
             rule, text = "cidin-uplink-without-notice", f"{what} has no final notice"
             if uplink.outcome == "superseded":
                 rule, text = "cidin-message-number-reused", f"{what} is open when its number recurs"
-            request = Request(
-                rule, "cidin", "ldf.msg_no", text, uplink.frame, uplink.sent, uplink.link,
-                self._answerer(uplink.link), uplink.lifetime,
-            )  # fmt: skip
+            request = self._request(uplink, rule, "ldf.msg_no", text, uplink.lifetime, uplink.until)
             self._exchanges.overdue(request)
 
     def finish(self, end: float) -> None:
@@ -190,5 +270,10 @@ class Conversations:
         for tests in self._tests.values():
             for test in tests.values():
                 self._failed(*test)
+        for command in self._modes.commands.values():
+            self._exchanges.expect((command.link, command.kind), self._command(command))
+        for request in (each for its in self._requests.waiting.values() for each in its):
+            key = request.link, request.address, request.type
+            self._exchanges.expect(key, self._unanswered(request))
         self._judge(self._uplinks.finish(end))
         self._exchanges.finish(end)

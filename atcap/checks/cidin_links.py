@@ -10,10 +10,11 @@ from captures.arrays import groups, slices
 from captures.batch import Flow
 from dissectors.cidin.layers.frames import ADDRESS_A, ADDRESS_B, HEADER
 from dissectors.cidin.layers.ldf import SENSOR, LinkDataField
-from dissectors.cidin.sequence import MOST_LINKS as MOST_LINKS
-from dissectors.cidin.sequence import Sequences
+from dissectors.cidin.sequence import MOST_LINKS, Sequences
 from dissectors.columns.table import Table
 from dissectors.decoding.chunk import Chunk
+
+DETAILS = ("ldf.exp", "ldf.qual", "ldf.di", "ldf.n", "ldf.ref_type")
 
 
 @dataclass(slots=True)
@@ -34,7 +35,7 @@ class Frame:
     address: int
     number: int  # the message's own
     reference: int  # the number of the message that it is about
-    detail: int  # EXP, QUAL, DI or N
+    detail: int  # whichever of DETAILS the message has
     data: bytes  # the link data field
     repeated: bool = False  # a retransmission
     seen: bool = False  # a retransmission whose original is in the capture too
@@ -70,7 +71,8 @@ def _frames(table: Table) -> Iterable[Frame]:
     sent = np.nan_to_num(table.numbers("cidin.sent"), nan=-1).astype(np.int64)
     # An I frame's address tells its direction, where one flow or file has both.
     usual = ADDRESS_B if sender == SENSOR else ADDRESS_A
-    marks = np.where(np.isin(stations, (ADDRESS_A, ADDRESS_B)), stations, usual) * bool(message)
+    marks = np.where(np.isin(stations, (ADDRESS_A, ADDRESS_B)), stations, usual)
+    marks = marks if message else np.zeros_like(marks)
     names = np.empty((3, len(table)), object)
     flows, lines = batch.flow[table.payload], batch.line[table.payload]
     for _, rows in groups(flows << 20 | (lines + 1) << 4 | (sent + 1) << 2 | marks):
@@ -83,7 +85,7 @@ def _frames(table: Table) -> Iterable[Frame]:
         stations.tolist(), _column(table, "cidin.ns"), _column(table, "cidin.nr"),
         repeat(message.type_code if message else -1),
         _column(table, "ldf.address"), _column(table, "ldf.msg_no"),
-        _column(table, "ldf.ref_msg_no"), _column(table, "ldf.exp", "ldf.qual", "ldf.di", "ldf.n"),
+        _column(table, "ldf.ref_msg_no"), _column(table, *DETAILS),
         slices(table.data, table.start + HEADER, table.end) if message else repeat(b""),
     )  # fmt: skip
 

@@ -26,6 +26,7 @@ class Request(NamedTuple):
     sender: str
     answerer: Hashable  # as in Exchanges.heard
     grace: float = GRACE
+    until: int = 0  # a frame before which the answer was due, if there is one
 
 
 class Exchanges:
@@ -64,9 +65,14 @@ class Exchanges:
     def _judge(self, request: Request) -> None:
         """Blame the other end only if the capture would have shown its answer."""
         rule, text = request.rule, request.text
-        if math.isnan(request.seconds):
+        is_untimed = math.isnan(request.seconds)
+        if is_untimed and not request.until:
             rule, text = "exchange-not-judged", f"{text}; the input has no times"
-        elif self._losses.in_seconds(request.protocol, request.seconds, request.grace):
+        elif (
+            self._losses.in_frames(request.protocol, request.frame, request.until)
+            if is_untimed
+            else self._losses.in_seconds(request.protocol, request.seconds, request.grace)
+        ):
             rule, text = "exchange-not-judged", f"{text}; data were lost at that time"
         elif request.answerer not in self.heard:
             rule = "exchange-one-sided"

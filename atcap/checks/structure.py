@@ -81,7 +81,7 @@ class Losses:
 
     @staticmethod
     def _families(protocol: str) -> list[str]:
-        return ["", protocol, *["asterix"] * protocol.startswith("cat")]
+        return ["", protocol, "asterix"] if protocol.startswith("cat") else ["", protocol]
 
     def in_frames(self, protocol: str, first: int, last: int) -> bool:
         lists = (self._frames[family] for family in self._families(protocol))
@@ -114,7 +114,9 @@ class Recorded(Diagnoses):
             return  # the rules on ranges report the same values, each by its field
         super().add(diagnosis, count, quietly, whole)
         rule, frame = rule_of(diagnosis), diagnosis.frame
-        text = f"byte {diagnosis.byte}: " * (diagnosis.byte is not None) + diagnosis.text
+        text = diagnosis.text
+        if diagnosis.byte is not None:
+            text = f"byte {diagnosis.byte}: {text}"
         frames = [] if frame is None else [frame]
         self._ledger.add(rule, text, frames, diagnosis.field, count=count, file=self.file)
         if diagnosis.error and frame is not None:

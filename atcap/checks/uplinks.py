@@ -1,7 +1,8 @@
 """Pairing each CIDIN uplink with the notice that settles it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from atcap.checks.cidin_links import Frame
@@ -31,6 +32,7 @@ class Uplink(NamedTuple):
     lifetime: float  # the most seconds that its notice can take
     outcome: Outcome  # "superseded" if its number was used again; "open" if the capture ended
     delay: float  # seconds to the notice, or NaN
+    until: int = 0  # the frame that used its number again
 
 
 def _lifetime(uplink: Frame) -> float:
@@ -45,63 +47,88 @@ def _settled(uplink: Frame, outcome: Outcome, notice: Frame | None = None) -> Up
     )  # fmt: skip
 
 
+@dataclass(slots=True)
+class _Waiting:
+    uplink: Frame
+    is_cancelled: bool = False  # as asked; the sensor may have delivered it by then
+
+
 class Uplinks:
     """The uplinks of one input that wait for a notice."""
 
     def __init__(self) -> None:
         # By address and number, then by link.
-        self._waiting: dict[tuple[int, int], dict[str, Frame]] = {}
+        self._waiting: dict[tuple[int, int], dict[str, _Waiting]] = {}
         self.commanding: set[str] = set()  # the links on which ATC sends
         self._end = math.nan
 
     def add(self, frames: Iterable[Frame]) -> list[Uplink]:
         """The uplinks that these frames settle."""
-        settled: list[Uplink] = []
-        for frame in frames:
-            self._end = frame.seconds
-            if frame.sender == ATC and len(self.commanding) < MOST_WAITING:
-                self.commanding.add(frame.link)
-            if frame.seen:
-                continue
-            if frame.type in UPLINKS:
-                settled += self._send(frame)
-            elif frame.reference >= 0 and (outcome := _outcome(frame)):
-                settled += self._settle(frame, outcome)
-        return settled
+        return [uplink for frame in frames for uplink in self.follow(frame)]
+
+    def follow(self, frame: Frame) -> Sequence[Uplink]:
+        self._end = frame.seconds
+        if frame.sender == ATC and len(self.commanding) < MOST_WAITING:
+            self.commanding.add(frame.link)
+        if frame.seen:
+            return ()
+        if frame.type in UPLINKS:
+            return self._send(frame)
+        if frame.reference >= 0 and (outcome := outcome_of(frame)):
+            return self._settle(frame, outcome)
+        return ()
+
+    def _find(self, frame: Frame, number: int) -> _Waiting | None:
+        on_links = self._waiting.get((frame.address, number), {})
+        # The two directions of a link can have ports or groups that nothing ties together.
+        is_own = frame.sender == ATC or frame.link in self.commanding
+        return on_links.get(frame.link) if is_own else next(iter(on_links.values()), None)
+
+    def holding(self, frame: Frame, number: int) -> Frame | None:
+        """The open uplink with that number, to the aircraft of a message that is yet to follow."""
+        if (found := self._find(frame, number)) is None or found.is_cancelled:
+            return None
+        is_stale = frame.seconds - found.uplink.seconds > _lifetime(found.uplink)
+        return None if is_stale else found.uplink
 
     def _send(self, frame: Frame) -> list[Uplink]:
         on_links = self._waiting.setdefault((frame.address, frame.number), {})
-        earlier, on_links[frame.link] = on_links.get(frame.link), frame
+        earlier, on_links[frame.link] = on_links.get(frame.link), _Waiting(frame)
         if earlier is not None:
-            expired = frame.seconds - earlier.seconds > _lifetime(earlier)
-            return [_settled(earlier, "unanswered" if expired else "superseded")]
+            return [self._left(earlier, "superseded")._replace(until=frame.frame)]
         if len(self._waiting) > MOST_WAITING:
             return list(map(self._left, self._waiting.pop(next(iter(self._waiting))).values()))
         return []
 
     def _settle(self, frame: Frame, outcome: Outcome) -> list[Uplink]:
-        key = frame.address, frame.reference
-        on_links = self._waiting.get(key, {})
-        # The two directions of a link can have ports or groups that nothing ties together.
-        link = frame.link if frame.link in self.commanding else next(iter(on_links), "")
-        if (uplink := on_links.pop(link, None)) is None:
+        if (found := self._find(frame, frame.reference)) is None:
             return []
-        if not on_links:
+        if outcome == "cancelled":
+            found.is_cancelled |= frame.detail == found.uplink.type
+            return []
+        key = frame.address, frame.reference
+        del self._waiting[key][found.uplink.link]
+        if not self._waiting[key]:
             del self._waiting[key]
-        return [_settled(uplink, outcome, None if outcome == "cancelled" else frame)]
+        return [_settled(found.uplink, outcome, frame)]
 
-    def _left(self, uplink: Frame) -> Uplink:
-        is_open = self._end - uplink.seconds < _lifetime(uplink)
-        return _settled(uplink, "open" if is_open else "unanswered")
+    def _left(self, waiting: _Waiting, early: Outcome = "open") -> Uplink:
+        """`early` is the outcome of one whose time has not run out."""
+        if waiting.is_cancelled:
+            return _settled(waiting.uplink, "cancelled")
+        age, lifetime = self._end - waiting.uplink.seconds, _lifetime(waiting.uplink)
+        is_early = age < lifetime or (early == "superseded" and math.isnan(age))
+        return _settled(waiting.uplink, early if is_early else "unanswered")
 
     def finish(self, end: float = math.nan) -> list[Uplink]:
         """Those without a notice. `end` is the capture's, if it outlasts the last frame."""
         self._end = self._end if math.isnan(end) else end
         waiting, self._waiting = self._waiting, {}
-        return [self._left(uplink) for links in waiting.values() for uplink in links.values()]
+        return [self._left(each) for links in waiting.values() for each in links.values()]
 
 
-def _outcome(frame: Frame) -> Outcome | None:
+def outcome_of(frame: Frame) -> Outcome | None:
+    """What a message says of the uplink that it refers to."""
     if frame.type == to_atc.DeliveryNotice.type_code:
         return "expired" if frame.detail else "delivered"
     if frame.type == to_atc.RejectionNotice.type_code:

@@ -1,6 +1,18 @@
 """Faults in CIDIN frames and their messages."""
 
-from dissectors.cidin.layers.frames import CidinREJ, CidinRR, CidinSABM, CidinUA
+import io
+
+import dpkt
+
+from dissectors.cidin.layers.frames import (
+    CidinDISC,
+    CidinDM,
+    CidinFRMR,
+    CidinREJ,
+    CidinRR,
+    CidinSABM,
+    CidinUA,
+)
 from dissectors.cidin.line import Aborted, encode_line
 from dissectors.cidin.links import encode_link
 from tests.atcap.checks.planting import datagram, planter, timed_pcap
@@ -68,7 +80,12 @@ pair("cidin-direction", "cidin.address", up("99 80", address=1), RECOVERY)
 pair("cidin-spare-bits", "ldf.spare", up("99 81"), RECOVERY)
 pair("cidin-unassigned-value", "ldf.state", up("99 00"), RECOVERY)
 pair("cidin-unassigned-value", "ldf.qual", down("31 a1b2c3 1a"), down("31 a1b2c3 18"))
-pair("cidin-message-number-zero", "ldf.msg_no", up("24 a1b2c3 00"), up("24 a1b2c3 10"))
+pair("cidin-message-number-zero", "ldf.msg_no", up("25 a1b2c3 02 21"), up("25 a1b2c3 12 21"))
+pair("cidin-empty-message", "ldf.body", down("64"), down("64 00"))
+pair("cidin-empty-message", "ldf.body", down("03 02 9c"), down("03 02 9c 00"))
+pair(
+    "cidin-frame-rejected", "cidin.type", (SENSOR, CidinFRMR(address=1, rejected=0x0D, w=1)), READY
+)
 pair("cidin-message-number-zero", "ldf.ref_msg_no", down("32 a1b2c3 00"), down("32 a1b2c3 10"))
 pair("cidin-not-relayable", "ldf.relayed_type", down("03 02 62" + "00" * 6), down("03 02 64 00"))
 
@@ -232,3 +249,151 @@ def only_the_uplinks_captured(faulty):
 @planted("cidin-correction-count", [2], "ldf.n")
 def an_area_more(faulty):
     return link(up("9b 00 01"), up("9b 01 02 03" if faulty else "9b 00 02"))
+
+
+SABM, DISC = (ATC, CidinSABM()), (ATC, CidinDISC())
+UA, DM = (SENSOR, CidinUA(address=1)), (SENSOR, CidinDM(address=1))
+
+
+def as_text(*items):
+    """Hex lines, which have no times. The messages of each end are numbered in turn."""
+    packets = dpkt.pcap.Reader(io.BytesIO(link(*items)))
+    frames = (dpkt.ethernet.Ethernet(packet).ip.udp.data for _, packet in packets)
+    return "\n".join(frame.hex(" ") for frame in frames).encode()
+
+
+def unanswered_command(make):
+    return planted("cidin-command-unanswered", [1], "cidin.type")(make)
+
+
+@unanswered_command
+def sabm_repeated(faulty):
+    return link(SABM, SABM, unless(faulty, UA))
+
+
+@unanswered_command
+def sabm_refused(faulty):
+    return link(SABM, unless(faulty, DM))
+
+
+@unanswered_command
+def sabm_answered_on_another_port(faulty):
+    return link(SABM, unless(faulty, UA), sensor_port=5001)
+
+
+@unanswered_command
+def disc_unless_the_capture_ends(faulty):
+    return link(DISC, after=6 if faulty else 4)
+
+
+@unanswered_command
+def data_follow_sabm_without_times(faulty):
+    return as_text(SABM, unless(faulty, UA), RECOVERY)
+
+
+def while_disconnected(frame):
+    return planted("cidin-data-while-disconnected", [frame], "cidin.type")
+
+
+@while_disconnected(3)
+def data_after_disc(faulty):
+    return link(DISC, UA, unless(faulty, SABM), unless(faulty, UA), down("64 00"))
+
+
+@while_disconnected(3)
+def data_after_disc_without_times(faulty):
+    return as_text(DISC, UA, unless(faulty, SABM), unless(faulty, UA), RECOVERY)
+
+
+@while_disconnected(2)
+def own_data_or_data_that_cross_the_disc(faulty):
+    return link(DISC, RECOVERY if faulty else down("64 00"), UA)
+
+
+@while_disconnected(3)
+def data_after_a_refusal(faulty):
+    return link(SABM, DM if faulty else UA, RECOVERY)
+
+
+@planted("cidin-cancellation-mismatch", [2], "ldf.ref_type", also=["cidin-uplink-without-notice"])
+def cancellation_of_an_elm_for_a_tactical_uplink(faulty):
+    return link(uplink(), up("25 a1b2c3 21 22" if faulty else "25 a1b2c3 21 21"))
+
+
+@planted("cidin-rejection-mismatch", [2], "ldf.qual")
+def not_primary_for_a_tactical_uplink(faulty):
+    elm = up("22 a1b2c3 12 01" + "00" * 20)
+    return link(uplink() if faulty else elm, down("31 a1b2c3 16"))
+
+
+@planted("cidin-rejection-mismatch", [2], "ldf.qual")
+def no_elm_capability_or_not_on_file(faulty):
+    return link(uplink(), down("31 a1b2c3 18" if faulty else "31 a1b2c3 10"))
+
+
+ASK_CODE, CODE = up("24 a1b2c3 10"), down("45 a1b2c3 0123")
+ASK_CAPABILITY, CAPABILITY = up("02 a1b2c3 10"), down("44 a1b2c3" + "00" * 8)
+
+
+def reused(make):
+    return planted("cidin-message-number-reused", [1], "ldf.msg_no")(make)
+
+
+@reused
+def request_with_the_number_of_an_uplink(faulty):
+    return link(uplink(2 - faulty), ASK_CODE, CODE, delivered(2 - faulty))
+
+
+@reused
+def uplink_with_the_number_of_a_request(faulty):
+    items = (uplink(), CAPABILITY) if faulty else (CAPABILITY, uplink())
+    return link(ASK_CAPABILITY, *items, delivered())
+
+
+@reused
+def cancellation_with_the_number_of_its_uplink(faulty):
+    return link(uplink(), up(f"25 a1b2c3 {2 - faulty}1 21"))
+
+
+@reused
+def number_free_once_cancelled(faulty):
+    return link(uplink(), unless(faulty, up("25 a1b2c3 21 21")), uplink(exp=3), delivered())
+
+
+@reused
+def reused_without_times(faulty):
+    return as_text(uplink(), unless(faulty, delivered()), uplink(exp=3), delivered())
+
+
+def unanswered_request(make):
+    return planted("cidin-request-unanswered", [1], "ldf.msg_no")(make)
+
+
+@unanswered_request
+def code_for_a_capability(faulty):
+    return link(ASK_CAPABILITY, CODE if faulty else CAPABILITY)
+
+
+@unanswered_request
+def code_of_another_aircraft(faulty):
+    return link(ASK_CODE, down("45 000001 0123") if faulty else CODE, sensor_port=5001)
+
+
+@unanswered_request
+def request_delayed_or_rejected(faulty):
+    return link(ASK_CODE, down("31 a1b2c3 12" if faulty else "31 a1b2c3 10"))
+
+
+@unanswered_request
+def request_cancelled(faulty):
+    return link(ASK_CODE, up("25 a1b2c3 21 21" if faulty else "25 a1b2c3 21 24"))
+
+
+@unanswered_request
+def a_retry_or_a_later_request_answered(faulty):
+    return link(ASK_CODE, up("24 a1b2c3 20"), CODE, step=100 if faulty else 10)
+
+
+@unanswered_request
+def request_unless_the_capture_ends(faulty):
+    return link(ASK_CODE, after=30 if faulty else 28)

@@ -221,12 +221,20 @@ def test_uplinks_are_paired_with_their_notices():
     ]  # fmt: skip
 
 
+def test_an_uplink_that_is_delivered_after_its_cancellation_counts_as_delivered(atcap, tmp_path):
+    cancellations = [up(f"25 a1b2c3 {each}") for each in ("41 21", "52 21", "63 22")]
+    capture = link(uplink(1), uplink(2), uplink(3), *cancellations, delivered(1))
+    summary = json.loads(atcap("stats", saved(tmp_path, capture), "-T", "json").out)
+    assert summary["cidin"][0]["uplinks"] == {"delivered": 1, "cancelled": 1, "unanswered": 1}
+
+
 def test_both_directions_in_one_flow_keep_their_own_numbers(check):
     turns = [bytes([a, n << 1, 0x99 if a == 3 else 0x64, 0x80]) for n in range(8) for a in (3, 1)]
     verdict = check(udp_pcap(map(cidin_cases.with_fcs, turns), port=5000))
     assert (verdict["records"], verdict["rules"]) == ({"cidin": 16}, [])
 
 
+FRMR = "cidin-frame-rejected"  # the DABS scenario shows every type of frame
 MAP = ["--map", SAMPLES / "map"]
 
 
@@ -258,7 +266,7 @@ def test_simulated_scenarios_check_clean(atcap, check, tmp_path, scenario, optio
     assert atcap("simulate", scenario, "-w", path, "--seed", 7).code == 0
     for capture in (path, SAMPLES / f"{scenario}.pcap"):
         verdict = check(capture, *options)
-        assert verdict["findings"] == []
+        assert verdict["rules"] == ([FRMR] if scenario == "dabs" else [])
         assert sum(verdict["records"].values()) > 100
 
 
@@ -274,7 +282,7 @@ def test_a_capture_may_start_and_stop_anywhere(check, scenario, options):
             writer.writepkt(packet, seconds)
         verdict = check(part.getvalue(), *options)
         assert verdict["records"]
-        assert set(verdict["rules"]) <= {"starts-mid-stream", "ends-mid-stream"}, start
+        assert set(verdict["rules"]) <= {"starts-mid-stream", "ends-mid-stream", FRMR}, start
 
 
 @pytest.mark.parametrize(("scenario", "options"), [("radar", []), ("cluster", MAP), ("dabs", [])])

@@ -17,7 +17,7 @@ CASES = [case for module in MODULES for case in module.CASES]
 # These need more than a capture, and have their tests in test_checker.py.
 TESTED_APART = {"reassembly-limit", "copies-dropped", "cidin-out-of-range"}
 REMEMBERING = re.compile(
-    "exchange|map-|cat017|cidin-(seq|gap|test|upl|corr|.*reused)|dabs-weather"
+    "exchange|map-|cat017|cidin-(seq|gap|test|upl|corr|comm|data|req|.*reused|.*mismatch)|dabs-weather"
     "|wrong-scale|velocity|position|level|address|time"
 )
 

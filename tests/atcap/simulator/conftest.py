@@ -31,6 +31,7 @@ def decoded(atcap):
 @pytest.fixture
 def findings(atcap):
     def run(path, *options):
+        options = (*options, "--ignore", "cidin-frame-rejected")  # dabs sends an FRMR on purpose
         return json.loads(atcap("check", path, "-T", "json", *options).data)["findings"]
 
     return run
