@@ -25,6 +25,7 @@ class Diagnosis:
     field: str = ""
     error: bool = True
     file: str = ""
+    variety: str = ""  # of its kind, where `check` has a rule for that alone
 
     def __str__(self) -> str:
         place = [f"frame {self.frame}"] * (self.frame is not None)

@@ -11,6 +11,7 @@ from atcap.checks.ledger import Ledger
 from atcap.checks.rules import RULES, Rule
 from captures.batch import Batch
 from captures.diagnoses import Diagnoses, Diagnosis
+from dissectors.vocabulary.wire import SpareFieldError
 
 # The kinds of diagnosis whose rule has another name.
 RENAMED = {
@@ -25,13 +26,12 @@ RENAMED = {
     "ldf-wrong-length": "cidin-message-length",
     "ldf-invalid-value": "cidin-altimeter-digit",
 }
-SPARE_FRN = "which is spare"
 REMEMBERED_LOSSES = 1 << 16
 
 
 def rule_of(diagnosis: Diagnosis) -> Rule:
     """A kind that has no rule, such as one from a user's own decoder, stands for itself."""
-    if diagnosis.kind == "block-misfit" and SPARE_FRN in diagnosis.text:
+    if diagnosis.variety == SpareFieldError.variety:
         return RULES["asterix-spare-frn"]
     kind, error = diagnosis.kind, diagnosis.error
     summary = kind.replace("-", " ").capitalize()

@@ -64,7 +64,8 @@ def _draw_stations(
         hatched |= _draw_cells(axes, grid.mesh, intermittent, lon, hatch="////", lw=0.5, **border)
         if drawn or coverage.nodes:
             is_partial = coverage.extracted_for not in (None, station)
-            remark = " (as far as extracted)" if is_partial else " (none)" * (not drawn)
+            whole = "" if drawn else " (none)"
+            remark = " (as far as extracted)" if is_partial else whole
             label = printable(coverage.name_of(station)) + remark
             yield Patch(facecolor=fill, edgecolor=colour, linewidth=1.3, label=label)
     if hatched:

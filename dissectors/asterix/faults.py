@@ -22,11 +22,15 @@ class Misfits:
         self._diagnoses, self._damaged = diagnoses, damaged
         self._explained: Counter[object] = Counter()
 
-    def _error(self, kind: str, text: str, batch: Batch, row: int, at: int, field: str) -> None:
+    def _error(
+        self, kind: str, text: str, batch: Batch, row: int, at: int, field: str, variety: str = ""
+    ) -> None:
         byte = at - int(batch.start[row])
         if batch.offset[row] >= 0:
             text += f" [file offset {batch.offset[row] + byte}]"
-        self._diagnoses.error(kind, text, int(batch.frame[row]), byte, field)
+        self._diagnoses.add(
+            Diagnosis(kind, text, int(batch.frame[row]), byte, field, variety=variety)
+        )
 
     def _allowance(self, key: object, wanted: int) -> int:
         room = max(MOST_EXPLAINED - self._explained[key], 0)
@@ -52,9 +56,8 @@ class Misfits:
             assert error, "the column decoder and the layers disagree"
             context = f"edition {layer.edition}" + (_hint(block) if number < hints else "")
             at = int(start[number]) + error.offset
-            self._error(
-                "block-misfit", f"{error} ({context})", batch, rows[number], at, error.field
-            )
+            text = f"{error} ({context})"
+            self._error("block-misfit", text, batch, rows[number], at, error.field, error.variety)
         self._count("block-misfit", layer.protocol, batch, rows[explained:])
 
     def lengths(self, batch: Batch, rows: Ints, stuck: Ints, end: Ints, what: str = "") -> None:

@@ -56,7 +56,8 @@ class MapSet:
     def coverage(self) -> CoverageMap:
         """The map, unless something is so wrong that its answers could be."""
         if fatal := [finding for finding in self.findings if finding.fatal]:
-            raise InputError(f"{fatal[0]}" + "; atcap map check lists more" * (len(fatal) > 1))
+            more = "; atcap map check lists more" if len(fatal) > 1 else ""
+            raise InputError(f"{fatal[0]}{more}")
         return self.unchecked()
 
 
@@ -148,7 +149,8 @@ def read_set(directory: Directory, is_one_file: bool = False) -> MapSet:
     kinds = []
     for path, data in directory.files.items():
         if not (kind := layer_of(path, data)):
-            hint = "; atcap map build makes one from a description" * path.endswith(".toml")
+            is_description = path.endswith(".toml")
+            hint = "; atcap map build makes one from a description" if is_description else ""
             raise InputError(f"{path}: no map file: its magic number is not CLU or MAP{hint}")
         kinds.append(kind)
         file = read_file(path, data, kind)

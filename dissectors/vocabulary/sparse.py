@@ -15,7 +15,14 @@ from dissectors.vocabulary.sequences import (
     read_explicit,
     write_explicit,
 )
-from dissectors.vocabulary.wire import BitWriter, Cursor, DecodeError, FieldError, inside
+from dissectors.vocabulary.wire import (
+    BitWriter,
+    Cursor,
+    DecodeError,
+    FieldError,
+    SpareFieldError,
+    inside,
+)
 
 Slots = Sequence[LayerField | None]  # one for each FSPEC bit; None is a spare bit
 
@@ -107,7 +114,7 @@ class CompoundLayer(Layer):
                 field = slots[place] if place < len(slots) else None
                 if field is None:
                     cause = f"announces field {place + 1}, which is spare"
-                    raise DecodeError(cause, offset + place // per_octet, "fspec")
+                    raise SpareFieldError(cause, offset + place // per_octet, "fspec")
                 self.read_each(cursor, [field])
         for field in self.declared:
             field.after_read(self)

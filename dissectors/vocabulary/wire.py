@@ -23,9 +23,17 @@ class FieldError(ValueError):
 class DecodeError(FieldError):
     """The bytes do not fit the declaration; `offset` is the byte where they stop fitting."""
 
+    variety = ""
+
     def __init__(self, cause: str, offset: int = 0, *path: str) -> None:
         super().__init__(cause, *path)
         self.offset = offset
+
+
+class SpareFieldError(DecodeError):
+    """An FSPEC announces a field that is spare."""
+
+    variety = "spare-field"
 
 
 @contextmanager
