@@ -20,6 +20,10 @@ LARGEST_PACKET = 256 * 1024
 Transport = Literal["udp", "tcp", "llc", "file", "recording", "link"]
 
 
+def first_time(times: Ints) -> int:
+    return int(next(iter(times[times != NO_TIME]), NO_TIME))
+
+
 def host_text(address: bytes) -> str:
     """An IPv4 or IPv6 address as flows spell it."""
     return socket.inet_ntop(socket.AF_INET if len(address) == 4 else socket.AF_INET6, address)
@@ -102,6 +106,7 @@ class Batch:
     ignored: int = 0  # packets read with these that give no payload
     unread: Mapping[str, int] = field(default_factory=dict)  # what those were, as a reader gives it
     clock_is_time_of_day: bool = False
+    began: int = NO_TIME  # the input's first packet, of whatever kind, as in `nanoseconds`
 
     @classmethod
     def of(cls, data: Bytes, start: Ints, end: Ints, flows: Sequence[Flow], **given: Any) -> Batch:
@@ -164,6 +169,11 @@ class Batch:
 
     def link_header(self, row: int) -> bytes:
         return self.data[self.link_start[row] : self.link_end[row]].tobytes()
+
+    def nanoseconds(self) -> Ints:
+        """Each payload's time on its recorder's own clock, or else since 1970, or NO_TIME."""
+        on_clock = np.rint(np.nan_to_num(self.clock) * SECOND).astype(np.int64)
+        return np.where(np.isnan(self.clock), self.time, on_clock)
 
     def seconds(self) -> Floats:
         """Each payload's time on whichever clock it has, or NaN."""

@@ -48,6 +48,8 @@ CONTAINERS = {
         Container("raw", lambda head: True, _read_plain),
     )
 }
+# Who states the size of a header has counted from a line's first byte.
+VERBATIM_TEXT = Container("hex", pasted.is_pasted, lambda s, d: pasted.read_pasted(s, d, True))
 
 
 def identify(source: Source) -> Container:

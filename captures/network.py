@@ -8,7 +8,7 @@ import numpy as np
 
 from captures import headers
 from captures.arrays import Ints, Mask, numbers, places, slices
-from captures.batch import NO_TIME, SECOND, Batch, Flow, Transport, host_text
+from captures.batch import NO_TIME, SECOND, Batch, Flow, Transport, first_time, host_text
 from captures.diagnoses import Diagnoses
 from captures.fragments import Fragments
 from captures.headers import IP, LINK_TYPES, Headers
@@ -130,7 +130,9 @@ def payloads(chunks: Iterable[Packets], diagnoses: Diagnoses) -> Iterator[Batch]
     """The payloads of all packets, with IP fragments joined and TCP streams put in order."""
     fragments, streams = Fragments(diagnoses), Reassembler(diagnoses)
     unknown: set[int] = set()
+    began = NO_TIME
     for packets in chunks:
+        began = first_time(packets.time) if began == NO_TIME else began
         for link_type in set(np.unique(packets.link_type).tolist()) - LINK_TYPES.keys() - unknown:
             unknown.add(link_type)
             diagnoses.note("unknown-link-type", f"packets of link type {link_type} are not read")
@@ -145,7 +147,7 @@ def payloads(chunks: Iterable[Packets], diagnoses: Diagnoses) -> Iterator[Batch]
         if (found.kind == headers.SERIAL).any():
             parts.append(found.serial_frames())
         batch = Batch.concatenate(parts).in_frame_order() if len(parts) > 1 else parts[0]
-        unread = found.unread()
+        batch, unread = replace(batch, began=began), found.unread()
         yield replace(
             batch, ignored=unread.total(), unread=unread + Counter({"TCP without data": empty})
         )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from atcap.console.options import decoding_options, examples, files_argument, output_options
+from atcap.console.options import decoding_options, examples, output_options
 
 if TYPE_CHECKING:
     from atcap.output.request import Request
@@ -23,7 +23,8 @@ if TYPE_CHECKING:
         "atcap read recording.ff.gz -T parquet -o tables",
     ),
 )
-@files_argument
+@click.argument("files", metavar="FILE...", nargs=-1)
+@click.option("-r", "--read-file", metavar="FILE", multiple=True, help="A FILE, as in tshark.")
 @output_options
 @click.option(
     "-w",
@@ -41,12 +42,15 @@ if TYPE_CHECKING:
 @decoding_options
 def command(
     files: tuple[str, ...],
+    read_file: tuple[str, ...],
     request: Request,
     capture: str | None,
     write_format: str | None,
     settings: Settings,
 ) -> int:
     """Decode captures and recordings. FILE may be - for standard input."""
+    if not (files := read_file + files):
+        raise click.MissingParameter(param_hint="'FILE...'", param_type="argument")
     from atcap.console.reading import with_progress
     from atcap.console.terminal import shown_diagnoses
     from atcap.output.capture import capture_output

@@ -87,12 +87,16 @@ _output = stacked(
     click.option("-x", "--hex", "hex_dump", is_flag=True, help="Print each record's bytes."),
     click.option("-e", "--field", "fields", metavar="FIELD", multiple=True,
                  help="Print only this field; may be repeated."),
+    click.option("-E", "--field-option", "field_options", metavar="OPTION=VALUE", multiple=True,
+                 help="Lay out -T fields as tshark does, as in header=y or separator=,"),
     filter_option,
     click.option("-c", "--count", metavar="N", type=click.IntRange(0),
                  help="Stop after N records."),
     site_option,
     click.option("-o", "--output", "path", metavar="PATH",
                  help="Put the decoded output in this file, or for Parquet in this folder."),
+    click.option("-n", "-2", "no_effect", is_flag=True, expose_value=False,
+                 help="Accepted as in tshark. They change nothing."),
 )  # fmt: skip
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from atcap.console.reading import MOST_BYTES, MOST_BYTES_AS_JSON, in_parallel
 from atcap.output.json_lines import json_lines
+from atcap.output.layout import Layout
 from atcap.output.lines import Output, line_output
 from atcap.output.request import Request, Watching
 from atcap.output.separated import csv_output, fields_output
@@ -15,13 +16,18 @@ from captures.diagnoses import InputError
 from captures.files import PathName, whole_file
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.settings import Settings
+from dissectors.filters import packets
 
 
 @contextmanager
 def open_output(
     request: Request, inputs: Sequence[PathName] = (), settings: Settings | None = None
 ) -> Iterator[Output]:
-    kind, columns = request.kind or ("fields" if request.fields else "text"), request.columns
+    kind = request.kind or ("fields" if request.fields else "text")
+    columns = request.columns_or(packets.FIELDS if kind in ("fields", "csv") else ())
+    if request.field_options and kind != "fields":
+        raise InputError("-E is for -T fields")
+    layout = Layout.parse(request.field_options)
     if (request.tree or request.hex_dump) and kind != "text":
         raise InputError(f"-V and -x are for text; they cannot go with {kind}")
     if (kind == "fields") != bool(columns) and kind in ("fields", "text"):
@@ -52,7 +58,7 @@ def open_output(
         elif kind == "json":
             yield line_output(stream, lambda chunk: json_lines(chunk, request.fields))
         elif kind == "fields":
-            yield fields_output(stream, columns)
+            yield fields_output(stream, columns, layout)
         elif request.tree or request.hex_dump:
             yield tree_output(stream, request.tree, request.hex_dump)
         else:

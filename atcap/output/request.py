@@ -1,6 +1,6 @@
 """Which records the user asked for, and in what form."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,6 +26,7 @@ class Request:
     count: int | None = None
     path: str | None = None
     sites: Sequence[str] = ()
+    field_options: Sequence[str] = ()
 
     @property
     def is_stated(self) -> bool:
@@ -35,9 +36,13 @@ class Request:
     @cached_property
     def columns(self) -> list[str]:
         """`fields`, checked, with each that only holds others replaced by those."""
+        return self.columns_or(())
+
+    def columns_or(self, others: Container[str]) -> list[str]:
+        """The same, for an output that knows other names too."""
         columns = []
         for name in self.fields:
-            if registry.column_type(name) is not None:
+            if name in others or registry.column_type(name) is not None:
                 columns.append(name)
                 continue
             known = registry.named_fields(name.partition(".")[0])

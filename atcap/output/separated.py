@@ -10,11 +10,13 @@ from typing import BinaryIO
 import polars as pl
 
 from atcap.output.columns import merged, table_frame
+from atcap.output.layout import TABS, Layout
 from atcap.output.lines import Output, line_output
 from captures.text import printable
 from dissectors import registry
 from dissectors.columns.table import CONTEXT, TIME_LAYOUT
 from dissectors.decoding.chunk import Chunk
+from dissectors.filters import packets
 
 
 def inert(text: str) -> str:
@@ -22,7 +24,7 @@ def inert(text: str) -> str:
     return re.sub(r"""(^|;)(?=[ "]*[=+\-@])""", r"\1'", printable(text))
 
 
-def _as_text(column: pl.Series, shown: Callable[[str], str], brackets: bool) -> pl.Series:
+def _as_text(column: pl.Series, shown: Callable[[str], str], layout: Layout | None) -> pl.Series:
     if column.name == "file":
         return column.replace({name: shown(name) for name in column.drop_nulls().unique()})
     if column.name == "atcap.address":  # as people write it, and as tshark does
@@ -33,14 +35,20 @@ def _as_text(column: pl.Series, shown: Callable[[str], str], brackets: bool) -> 
         return column.dt.strftime(TIME_LAYOUT)
     if not column.dtype.is_nested():
         return column
-    joined = column.cast(pl.List(pl.String)).list.join(",")
-    return ("[" + joined + "]").alias(column.name) if brackets else joined
+    texts = column.cast(pl.List(pl.String))
+    return layout.cell(texts) if layout else ("[" + texts.list.join(",") + "]").alias(column.name)
 
 
-def _frame(chunk: Chunk, names: Sequence[str], csv: bool) -> pl.DataFrame:
-    shown = inert if csv else printable
-    frames = [table_frame(table, names, shown) for table in chunk.tables]
-    texts = [pl.DataFrame([_as_text(c, shown, csv).cast(pl.String) for c in f]) for f in frames]
+def _frame(chunk: Chunk, names: Sequence[str], layout: Layout | None = None) -> pl.DataFrame:
+    """Without a layout, for CSV."""
+    shown = printable if layout else inert
+    of_packet = [name for name in dict.fromkeys(names) if name in packets.FIELDS]
+    own = ["frame" if name in of_packet else name for name in names]
+    frames = [
+        table_frame(table, own, shown).hstack([packets.column(table, name) for name in of_packet])
+        for table in chunk.tables
+    ]
+    texts = [pl.DataFrame([_as_text(c, shown, layout).cast(pl.String) for c in f]) for f in frames]
     return merged(chunk, texts) if texts else pl.DataFrame({"frame": []})
 
 
@@ -50,11 +58,11 @@ def _arranged(frame: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
     return pl.DataFrame([have.get(name, nothing).alias(str(n)) for n, name in enumerate(names)])
 
 
-def fields_output(stream: BinaryIO, names: Sequence[str]) -> Output:
+def fields_output(stream: BinaryIO, names: Sequence[str], layout: Layout = TABS) -> Output:
     def lines(chunk: Chunk) -> pl.Series:
-        cells = _arranged(_frame(chunk, names, csv=False), names)
-        return cells.select(pl.concat_str(pl.all().fill_null(""), separator="\t")).to_series()
+        return layout.lines(_arranged(_frame(chunk, names, layout), names))
 
+    stream.write(layout.opening(names).encode())
     return line_output(stream, lines)
 
 
@@ -70,7 +78,7 @@ def csv_output(stream: BinaryIO, names: Sequence[str]) -> Iterator[Output]:
     """Without `names` the header is known only at the end, so rows wait in a temporary file."""
 
     def render(chunk: Chunk) -> pl.DataFrame:
-        return _frame(chunk, names, csv=True)
+        return _frame(chunk, names)
 
     if names:
         stream.write(",".join(names).encode() + b"\n")

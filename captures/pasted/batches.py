@@ -38,12 +38,12 @@ class Batcher:
 
     def batches(self, chunks: Iterable[list[Piece]]) -> Iterator[Batch]:
         for batch in network.payloads(map(self._sorted, chunks), self._diagnoses):
-            parts, self._bare = [batch, *self._bare], []
+            parts, self._bare, began = [batch, *self._bare], [], batch.began
             batch = Batch.concatenate(parts)
             if sum(map(bool, parts)) > 1:
                 batch = batch.in_frame_order()
             of_day = self._is_time_of_day and not np.isnan(batch.clock).any()
-            yield replace(batch, clock_is_time_of_day=of_day)
+            yield replace(batch, began=began, clock_is_time_of_day=of_day)
 
     def _sorted(self, pieces: list[Piece]) -> Packets:
         """The frames among the pieces. The others are put by."""

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from captures.arrays import Ints, groups, places
-from captures.batch import Batch, Flow
+from captures.batch import NO_TIME, Batch, Flow, first_time
 from captures.copies import Copies
 from captures.diagnoses import Diagnoses, InputError
 from dissectors import registry
@@ -49,15 +50,19 @@ class Decoder:
         self.copies = Copies() if settings.drop_copies else None
         self._calendar = Calendar(settings.date)
         self._waiting = Batch.of_payloads([], [])
+        self._began = NO_TIME
 
     def feed(self, batch: Batch, last: bool = False) -> Chunk:
         """Set `last` on the final call, which may bring an empty batch."""
         self.other["other"] += batch.ignored
+        if self._began == NO_TIME:
+            self._began = first_time(np.append(batch.began, batch.nanoseconds()))
         fresh_from = len(self._waiting)
         batch = Batch.concatenate([self._waiting, self._calendar.dated(batch)])
         batch = self._cut(self._surveillance(batch, fresh_from, last), last)
         if self.copies:
             batch = self.copies.drop(batch)
+        batch = replace(batch, began=self._began)
         tables = [
             table
             for decoder, rows in self._by_format(batch)

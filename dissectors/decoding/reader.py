@@ -49,6 +49,8 @@ class Reader:
     def _chunks(self, name: str, source: Source) -> Iterator[Chunk]:
         stated = self.settings.container
         container = containers.CONTAINERS[stated] if stated else containers.identify(source)
+        if container.name == "hex" and self.settings.header is not None:
+            container = containers.VERBATIM_TEXT
         decoder = Decoder(
             self.settings, self.diagnoses, "asterix" if container.holds_asterix else None
         )

@@ -386,3 +386,8 @@ def test_reading_in_small_pieces_changes_nothing(monkeypatch, spelling):
     monkeypatch.setattr(Source, "read", lambda source, size=0: read(source, 13))
     text = each(SPELLINGS[spelling], FRAMES).replace("\n", "\r\n")
     assert read_text(text.encode("utf-16")) == ("hex", PAYLOADS, "")
+
+
+def test_a_stated_header_counts_from_the_first_byte_of_the_line(read):
+    run = read(each(bytes.hex, FRAMES), "--header", "42")
+    assert (run.code, values(run.records, "cat048.i040.rho")) == (0, RANGES)
