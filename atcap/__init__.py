@@ -6,10 +6,14 @@ The Scapy layers are in `atcap.layers`.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from atcap.packages import secure
+
 if TYPE_CHECKING:
     from atcap.api import DamageWarning, check_map, load_map, read, tables
     from captures.diagnoses import Diagnosis, InputError
     from dissectors.coverage.model import CoverageMap
+
+secure("captures", "dissectors")
 
 __version__ = "0.1.0"
 __all__ = [

@@ -16,6 +16,7 @@ import click
 from atcap import __version__, commands
 from atcap.console.terminal import INPUT_FAILED, say
 from atcap.console.tuning import tune_process
+from atcap.packages import ShadowedError
 from captures.diagnoses import InputError
 
 FAILED, INTERRUPTED = 2, 130
@@ -64,7 +65,7 @@ def run(arguments: Sequence[str]) -> int:
         error.show()
     except (KeyboardInterrupt, click.Abort):
         return INTERRUPTED
-    except InputError as error:
+    except (InputError, ShadowedError) as error:
         say(str(error))
     except OSError as error:
         if _is_closed_pipe(error):

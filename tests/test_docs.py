@@ -13,7 +13,10 @@ from tests.support import ROOT, SAMPLES
 
 PAGES = [ROOT / "README.md", SAMPLES / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+# A command, what it prints, and its exit code, which is 0 unless `$ echo $?` shows another.
+COMMAND = re.compile(
+    r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)(?:\$ echo \$\?\n(\d+)\n)?", re.MULTILINE
+)
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -35,9 +38,9 @@ def test_examples(page, tmp_path):
             (tmp_path / name[1]).write_text(text)
         elif language == "python":
             script += text
-        for command, shown in COMMAND.findall(text) if language == "console" else ():
+        for command, shown, code in COMMAND.findall(text) if language == "console" else ():
             done = run(command, tmp_path, shell=True)
-            assert done.returncode in (0, 1), f"{command}\n{done.stderr}"
+            assert done.returncode == int(code or 0), f"{command}\n{done.stderr}"
             assert "Traceback" not in done.stderr, f"{command}\n{done.stderr}"
             printed = " ".join((done.stdout + done.stderr).split())
             for part in re.split(r"\n|…|\.\.\.", shown):  # dots stand for what is left out

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.support import ROOT, SAMPLES
+from tests.support import ATCAP, ROOT, SAMPLES
 
 MAY_IMPORT = {
     "atcap": {"replay", "lua_export", "dissectors", "captures"},
@@ -27,13 +27,56 @@ def imports(package):
         if isinstance(node, ast.Import):
             yield from ((file, alias.name) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield file, node.module
+            yield from ((file, f"{node.module}.{alias.name}") for alias in node.names)
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_one_way(package):
     forbidden = {*MAY_IMPORT, "tests", "benchmarks", "pyModeS"} - MAY_IMPORT[package] - {package}
     assert [pair for pair in imports(package) if pair[1].split(".")[0] in forbidden] == []
+
+
+ENGINES = [
+    "dissectors/decoding",
+    "dissectors/columns",
+    "dissectors/filters",
+    "dissectors/vocabulary",
+    "atcap/output",
+    "atcap/parquet",
+    "replay",
+]
+PROTOCOLS = ("dissectors.asterix", "dissectors.dabs", "dissectors.cidin")
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_engines_know_no_protocol(engine):
+    link = ROOT / "replay" / "link"  # the CIDIN peer
+    own = [(file, name) for file, name in imports(engine) if not file.is_relative_to(link)]
+    assert own
+    assert [pair for pair in own if pair[1].startswith(PROTOCOLS)] == []
+
+
+def test_tables_know_no_map():
+    assert [pair for pair in imports("dissectors/columns") if ".coverage" in pair[1]] == []
+
+
+@pytest.mark.parametrize("name", ["replay", "captures", "dissectors"])
+def test_a_script_may_have_the_name_of_a_package(name, tmp_path):
+    arguments = ["replay", str(SAMPLES / "radar.pcap"), "--limit", "3", "-w", "sent.pcap"]
+    script = tmp_path / f"{name}.py"
+    script.write_text(f"import atcap.cli\nraise SystemExit(atcap.cli.run({arguments!r}))")
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "3 packets" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["replay", "captures", "dissectors"])
+def test_a_module_that_hides_a_package_is_named(name, tmp_path):
+    (tmp_path / f"{name}.py").write_text("")
+    command = [*ATCAP, "replay", SAMPLES / "radar.pcap", "-w", "sent.pcap"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode != 0
+    assert f"{name}.py hides atcap's package '{name}'" in done.stderr
 
 
 def test_dissectors_do_no_network_io_and_print_nothing():

@@ -16,6 +16,7 @@ from captures.containers import CONTAINERS
 from dissectors import registry
 from dissectors.columns.roles import ANY_PROTOCOL
 from dissectors.columns.table import CONTEXT
+from tests.json_keys import json_keys
 from tests.support import ROOT
 
 SNAPSHOT = ROOT / "tests" / "surface.txt"
@@ -37,6 +38,7 @@ def parameters(name, function):
 
 
 def surface():
+    yield from json_keys()
     for path, command in commands():
         yield f"command {path}"
         for option in command.params:

@@ -1,1 +1,5 @@
 """Replaying and listening."""
+
+from atcap.packages import secure
+
+secure("replay")
