@@ -8,8 +8,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from atcap.loading import Show, definition_paths
-from atcap.loading import load_definitions as load_definitions
+from atcap.loading import Show, definition_paths, load_definitions
 from captures.containers import CONTAINERS
 from captures.diagnoses import InputError
 from captures.files import PathName

@@ -73,6 +73,10 @@ class DataSet:
         exists = self._receipt_path(name).exists()
         return {"files": [p.relative_to(self.folder).as_posix() for p in earlier] if exists else []}
 
+    def names(self) -> list[str]:
+        """Of all the inputs that have a receipt."""
+        return sorted(path.stem for path in (self.folder / BOOKKEEPING).glob("*.json"))
+
     def fingerprint(self, source: Path) -> list[Any]:
         status = source.stat()
         if not source.is_file():
@@ -89,7 +93,9 @@ class DataSet:
         with whole_file(self._receipt_path(task.name)) as stream:
             stream.write(json.dumps(receipt, indent=1).encode())
 
-    def publish(self, task: Task, result: Result, fingerprint: list[Any]) -> None:
+    def publish(
+        self, task: Task, result: Result, fingerprint: list[Any], definitions: dict[str, str]
+    ) -> None:
         """Put the staged files in place of the input's earlier ones."""
         earlier = [str(place) for place in self.receipt(task.name)["files"]]
         # If we are killed among the renames, this receipt has the next run redo them all.
@@ -103,7 +109,7 @@ class DataSet:
                 with contextlib.suppress(OSError):
                     os.removedirs((self.folder / place).parent)
         done = {"fingerprint": fingerprint, "records": result.records, "damage": result.damage}
-        self._record(task, files=sorted(result.files), **done)
+        self._record(task, files=sorted(result.files), definitions=definitions, **done)
 
     def clear_staging(self, name: str) -> int:
         """Remove what attempts left behind, and say how many there were."""

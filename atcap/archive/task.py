@@ -9,10 +9,10 @@ from typing import Any
 
 import polars as pl
 
+from atcap.archive.definitions import WORKER, digests
 from atcap.console.reading import in_parallel
 from atcap.output.columns import protocol_frames
 from atcap.parquet.file import ParquetFile, prepared
-from atcap.settings import load_definitions
 from captures.diagnoses import Diagnoses, Diagnosis, InputError
 from dissectors import registry
 from dissectors.decoding.chunk import Chunk
@@ -32,6 +32,7 @@ class Task:
     staging: Path  # a folder of its own, in which each attempt makes another
     settings: Settings
     load: tuple[Path, ...]
+    run: str  # the same for all tasks of one run, and for no other
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Result:
     files: dict[str, str] = field(default_factory=dict)  # place in the data set, and staged path
     records: int = 0
     damage: list[str] = field(default_factory=list)
+    definitions: dict[str, str] = field(default_factory=dict)  # digests of those it rests on
 
 
 def _by_date(frame: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -86,11 +88,7 @@ class _Partitions:
             self._close(partition)
 
 
-def _stage(task: Task) -> Result:
-    folder = task.staging / secrets.token_hex(4)
-    folder.mkdir(parents=True)
-    for path in task.load:
-        load_definitions(path)
+def _stage(task: Task, folder: Path) -> Result:
     schema = cache(registry.schema)
     damage: list[str] = []
 
@@ -115,13 +113,18 @@ def _stage(task: Task) -> Result:
     finally:
         partitions.close()
     diagnoses.close()
-    return Result("", partitions.files, records, damage)
+    decoded = {place.partition("/")[0].removeprefix("category=") for place in partitions.files}
+    tried = {name.partition(".")[0] for _, name in diagnoses.tallies} & {*registry.protocols()}
+    return Result("", partitions.files, records, damage, digests(sorted(decoded | tried)))
 
 
 def stage(task: Task) -> Result:
     """Convert the input into its staging folder. Nothing of it is in the data set yet."""
     try:
-        return _stage(task)
+        folder = task.staging / secrets.token_hex(4)
+        folder.mkdir(parents=True)  # first, so that an attempt counts however early it is killed
+        with WORKER.serving(task.run, task.load):
+            return _stage(task, folder)
     except (InputError, OSError) as error:
         return Result(str(error).removeprefix(f"{task.source}: "))
     except Exception as error:  # one input's fault must not end the others

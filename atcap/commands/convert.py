@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from dissectors.decoding.settings import Settings
 
 NOT_DECODING = ("inputs", "folder", "jobs", "scheduler", "force")
+# Each receipt has the digests of the definitions that its input needs, however they were loaded.
+IN_RECEIPTS = ("load",)
 
 
 @click.command(
@@ -41,21 +43,25 @@ def command(
     """Convert files and folders to a Parquet data set.
 
     It is partitioned by category and date. A second run converts only what is missing
-    or has changed.
+    or has changed, or was converted with other definitions.
     """
     from atcap.archive import workers
     from atcap.archive.dataset import DataSet
     from atcap.archive.run import convert, options_digest
     from atcap.console.terminal import restore_ctrl_c
+    from atcap.loading import definition_paths, load_exactly
     from captures.diagnoses import InputError
 
     if jobs and scheduler:
         raise InputError("--jobs and --scheduler cannot go together")
     restore_ctrl_c()
     given = click.get_current_context().params
-    load = tuple(Path(path).resolve() for path in given["load"])
-    options = {name: value for name, value in given.items() if name not in NOT_DECODING}
-    digest = options_digest(options, [*load, *map(Path, filter(None, [given["map"]]))])
+    load = tuple(path.resolve() for path in definition_paths(given["load"]))
+    load_exactly(load)  # as the workers will, whatever this process loaded before
+    options = {
+        name: value for name, value in given.items() if name not in NOT_DECODING + IN_RECEIPTS
+    }
+    digest = options_digest(options, [Path(given["map"])] if given["map"] else [])
     run = partial(workers.run_locally, jobs=jobs or 1)
     if scheduler:
         run = partial(workers.run_on_dask, address=scheduler)
