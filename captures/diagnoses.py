@@ -8,10 +8,19 @@ from captures.text import printable
 SHOWN_OF_A_KIND = 5
 KEPT_FRAMES = 10
 MOST_KINDS = 1000
+UNREADABLE = "input-unreadable"  # the kind of diagnosis for one of several inputs
+NOTHING_READABLE = "there is no input that can be read"
 
 
 class InputError(Exception):
     """The job cannot be done: an unreadable or unrecognised input, or a bad request."""
+
+
+class Unreadable(InputError):
+    """An input is missing, empty or foreign. The arguments are its name and the cause."""
+
+    def __str__(self) -> str:
+        return ": ".join(self.args)
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,10 @@ class Diagnoses:
     def has_errors(self) -> bool:
         return any(tally.first.error for tally in self.tallies.values())
 
+    @property
+    def errors(self) -> int:
+        return sum(tally.count for tally in self.tallies.values() if tally.first.error)
+
     def error(
         self,
         kind: str,
@@ -75,7 +88,7 @@ class Diagnoses:
     def add(
         self, diagnosis: Diagnosis, count: int = 1, quietly: bool = False, whole: bool = False
     ) -> None:
-        """`quietly` only counts; `whole` means that the text already gives the count."""
+        """`quietly` only counts; `whole` means that the text needs no count after it."""
         diagnosis = replace(diagnosis, file=self.file)
         key = diagnosis.kind, diagnosis.field
         if key not in self.tallies and len(self.tallies) >= MOST_KINDS:
@@ -84,9 +97,10 @@ class Diagnoses:
         tally.count += count
         if diagnosis.frame is not None and len(tally.frames) < KEPT_FRAMES:
             tally.frames.append(diagnosis.frame)
-        if (whole or tally.shown < SHOWN_OF_A_KIND) and not quietly:
+        if whole or (tally.shown < SHOWN_OF_A_KIND and not quietly):
             tally.shown += count if whole else 1
-            self.show(diagnosis)
+            if not quietly:
+                self.show(diagnosis)
 
     def close(self) -> None:
         """Say how many of each kind were not shown."""

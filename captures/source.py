@@ -10,7 +10,7 @@ import stat
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -229,13 +229,5 @@ def opened(given: Input) -> Iterator[Any]:
 @contextmanager
 def open_source(given: Input, diagnoses: Diagnoses) -> Iterator[Source]:
     """One file that is no archive; `captures.inputs` opens any."""
-    name = input_name(given)
-    with ExitStack() as stack:
-        try:
-            stream = stack.enter_context(opened(given))
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        source = unpacked(Source(stream, diagnoses, name), diagnoses)
-        if not source.peek(1):
-            raise InputError(f"{name}: the file is empty")
-        yield source
+    with opened(given) as stream:
+        yield unpacked(Source(stream, diagnoses, input_name(given)), diagnoses)

@@ -7,7 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from captures.diagnoses import Diagnoses, Diagnosis, InputError
+from captures.diagnoses import (
+    NOTHING_READABLE,
+    UNREADABLE,
+    Diagnoses,
+    Diagnosis,
+    InputError,
+    Unreadable,
+)
+from captures.inputs import can_be_read_again, separately
 from captures.source import Input, input_name
 from captures.writers import DAY_NANOSECONDS
 from dissectors.decoding.reader import Reader
@@ -39,12 +47,6 @@ class _Named(Diagnoses):
         self._shared.file = ""
 
 
-def _can_be_read_again(given: Input) -> bool:
-    return isinstance(given, bytes) or (
-        isinstance(given, str | os.PathLike) and given != "-" and os.path.isfile(given)
-    )
-
-
 class _Recording:
     """One input, read as far as the merge needs. `head` holds what it has not yet given."""
 
@@ -56,6 +58,7 @@ class _Recording:
         self.shift = 0  # onto the clock that the inputs share
         self.reached: int | None = None  # the moment up to which it has been read
         self.head: Parcel | None = None
+        self.is_unreadable = False
         self._parcels = playlist.rewriter.parcels(self.reader, self.timeline, self.name, diagnoses)
 
     def _note_clock(self, text: str) -> None:
@@ -63,7 +66,13 @@ class _Recording:
 
     def read(self) -> bool:
         """False at the end."""
-        self.head, self.reached = next(self._parcels, (None, None))
+        try:
+            self.head, self.reached = next(self._parcels, (None, None))
+        except Unreadable as error:
+            if not self.name:
+                raise
+            self.diagnoses.add(Diagnosis(UNREADABLE, error.args[1]), whole=True)
+            self.head, self.reached, self.is_unreadable = None, None, True
         return self.head is not None
 
     def until(self, horizon: int) -> Parcel:
@@ -98,13 +107,13 @@ class Playlist:
         window: Window,
         on_untimed: Callable[[Diagnoses], None],
     ) -> None:
-        self.inputs, self.settings, self.rewriter = inputs, settings, rewriter
+        self.inputs, self.settings, self.rewriter = separately(inputs), settings, rewriter
         self._window, self._on_untimed = window, on_untimed
         self._sizes = [
-            os.path.getsize(given) if isinstance(given, str) and _can_be_read_again(given) else 0
-            for given in inputs
+            os.path.getsize(given) if isinstance(given, str) and can_be_read_again(given) else 0
+            for given in self.inputs
         ]
-        self._consumed = [0] * len(inputs)
+        self._consumed = [0] * len(self.inputs)
         self._packets = 0  # in as much of the first pass as has been read
         self._whole = False
 
@@ -124,16 +133,20 @@ class Playlist:
     def _merged(self, diagnoses: Diagnoses) -> Iterator[Parcel]:
         active: dict[int, _Recording] = {}
         starts: dict[int, tuple[int, Basis]] = {}
+        unreadable = 0
         for number, given in enumerate(self.inputs):
-            later = len(self.inputs) > OPEN_AT_ONCE and _can_be_read_again(given)
+            later = len(self.inputs) > OPEN_AT_ONCE and can_be_read_again(given)
             recording = self._opened(number, Diagnoses() if later else diagnoses)
             if recording.head is None:
+                unreadable += recording.is_unreadable
                 if later:
                     self._opened(number, diagnoses)  # this time to hear why it gives nothing
                 continue
             starts[number] = recording.timeline.first or 0, recording.timeline.basis
             if not later:
                 active[number] = recording
+        if unreadable and unreadable == len(self.inputs):
+            raise InputError(NOTHING_READABLE)
         if not starts:
             return
         offsets, basis = _aligned(list(starts.values()))
@@ -184,7 +197,7 @@ class Playlist:
         self.rewriter.finish(diagnoses)
         if loops == 1 or not self._packets:
             return
-        if kept is None and not all(map(_can_be_read_again, self.inputs)):
+        if kept is None and not all(map(can_be_read_again, self.inputs)):
             limit = f"{LOOP_MEMORY >> 20} MiB"
             raise InputError(f"a pipe cannot be looped past the limit of {limit}; give a file")
         period = last - first + (last - first) // max(self._packets - 1, 1)

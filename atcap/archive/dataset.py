@@ -13,6 +13,7 @@ from typing import Any
 from atcap.archive.task import Result, Task
 from captures.diagnoses import InputError
 from captures.files import whole_file
+from captures.inputs import matching
 
 BOOKKEEPING = "_atcap"
 RECEIPT_VERSION = 1
@@ -35,7 +36,7 @@ def find_inputs(given: Iterable[str], output: Path, fail: Callable[[str, str], N
             folders[:] = sorted(name for name in folders if not name.startswith("."))
             yield from (Path(parent, name) for name in sorted(files) if not name.startswith("."))
 
-    paths = [Path(name).resolve() for name in given]
+    paths = [Path(path).resolve() for name in given for path in matching(name)]
     found = (file for path in paths for file in (below(path) if path.is_dir() else [path]))
     return list(dict.fromkeys(file.resolve() for file in found))
 

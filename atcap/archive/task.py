@@ -14,6 +14,7 @@ from atcap.console.reading import in_parallel
 from atcap.output.columns import protocol_frames
 from atcap.parquet.file import ParquetFile, prepared
 from captures.diagnoses import Diagnoses, Diagnosis, InputError
+from captures.source import input_name
 from dissectors import registry
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.reader import Reader
@@ -97,16 +98,17 @@ def _stage(task: Task, folder: Path) -> Result:
             damage.append(str(diagnosis))
 
     def render(chunk: Chunk) -> tuple[int, list[tuple[str, pl.Schema, Any]]]:
-        named = chunk.with_tables([t.with_values(file=str(task.source)) for t in chunk.tables])
         return len(chunk), [
             (f"category={protocol}/date={day}", schema(protocol), prepared(part, schema(protocol)))
-            for protocol, frame in protocol_frames(named).items()
+            for protocol, frame in protocol_frames(chunk).items()
             for day, part in _by_date(frame).items()
         ]
 
     diagnoses, partitions, records = Diagnoses(remember), _Partitions(folder, task.name), 0
+    reader = Reader([task.source], task.settings, diagnoses)
+    reader.names_files = True
     try:
-        for count, parts in in_parallel(render, Reader([task.source], task.settings, diagnoses)):
+        for count, parts in in_parallel(render, reader):
             records += count
             for part in parts:
                 partitions.write(*part)
@@ -126,6 +128,6 @@ def stage(task: Task) -> Result:
         with WORKER.serving(task.run, task.load):
             return _stage(task, folder)
     except (InputError, OSError) as error:
-        return Result(str(error).removeprefix(f"{task.source}: "))
+        return Result(str(error).removeprefix(f"{input_name(task.source)}: "))
     except Exception as error:  # one input's fault must not end the others
         return Result(f"internal error ({type(error).__name__}: {error})")

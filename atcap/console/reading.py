@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from atcap.console.terminal import progress, restore_ctrl_c
+from atcap.console.terminal import failure_teller, progress, restore_ctrl_c
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.reader import Reader
 
@@ -22,6 +22,7 @@ def with_progress(reader: Reader, wanted: bool = True) -> Generator[Chunk, None,
     """The reader's chunks, with a progress bar if the job is long and there is a terminal."""
     records = 0
     restore_ctrl_c()
+    reader.on_unreadable = failure_teller()
     with progress(wanted) as update:
         for chunk in reader:
             records += len(chunk)

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from captures.diagnoses import Diagnoses
+from captures.diagnoses import UNREADABLE, Diagnoses, Diagnosis
 from captures.text import printable
 
 PROGRESS_AFTER = 1.0  # seconds; shorter jobs show none
@@ -41,7 +41,15 @@ def restore_ctrl_c() -> None:
 @contextmanager
 def shown_diagnoses() -> Iterator[Diagnoses]:
     """Diagnoses that go to the terminal, and end with the counts of those held back."""
-    diagnoses = Diagnoses(lambda diagnosis: print(diagnosis, file=sys.stderr))
+    tell_failure = failure_teller()
+
+    def show(diagnosis: Diagnosis) -> None:
+        if diagnosis.kind == UNREADABLE:
+            tell_failure(str(diagnosis))
+        else:
+            print(diagnosis, file=sys.stderr)
+
+    diagnoses = Diagnoses(show)
     yield diagnoses
     diagnoses.close()
 

@@ -29,6 +29,7 @@ from dissectors.decoding.settings import Settings
 from dissectors.decoding.stamps import Stamped
 from dissectors.decoding.streams import Streams
 
+LENGTH_OF_TEXT = 0x0900  # the least that two characters give, read as LEN: a tab comes first
 MAY_OMIT_SOURCE = 1
 
 
@@ -67,6 +68,12 @@ class Asterix(Format):
             catalogue.editions(p[0]) for p in sample if p
         )
         return self._judged[1] is not None or (pasted and any(map(wrapping.leading_blocks, sample)))
+
+    def is_cut_short(self, content: bytes) -> bool:
+        length = int.from_bytes(content[1:HEADER])
+        return HEADER < len(content) < length < LENGTH_OF_TEXT and bool(
+            catalogue.editions(content[0])
+        )
 
     def adopt(self, flow: Flow, sample: list[bytes]) -> None:
         if flow.is_stream:

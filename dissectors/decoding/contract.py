@@ -41,6 +41,10 @@ class Format:
         """Judge by a flow's first payloads. It is asked of all traffic, so must fail fast."""
         raise NotImplementedError
 
+    def is_cut_short(self, content: bytes) -> bool:
+        """Whether a whole file that no format recognises is the beginning of one unit of this."""
+        return False
+
     def adopt(self, flow: Flow, sample: list[bytes]) -> None:
         """Called once for each flow that is to be decoded, recognised or not."""
 

@@ -107,6 +107,10 @@ class Decoder:
             if flow.is_stream:
                 sample = [b"".join(sample)[:SAMPLE_BYTES]]
             decoder = self._recognise(flow, sample) if rows[-1] >= fresh_from else None
+            if not decoder and last and flow.transport == "file":
+                decoder = next(
+                    (f for f in self.formats.values() if f.is_cut_short(sample[0])), None
+                )
             if decoder:
                 decoder.adopt(flow, sample)
                 self.flows[flow], keep[rows] = decoder, True

@@ -9,6 +9,7 @@ import pytest
 from tests.support import values
 
 FOLDERS = (
+    "captures/",
     "text/",
     "values/",
 )

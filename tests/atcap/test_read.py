@@ -174,7 +174,7 @@ def test_outputs_are_whole_and_never_an_input(atcap, capture, tmp_path, flag):
     before = capture.read_bytes()
     (tmp_path / "link").symlink_to(capture)
     assert atcap("read", capture, flag, tmp_path / "link").code == 2
-    assert atcap("read", capture, tmp_path / "missing", flag, tmp_path / "out").code == 2
+    assert atcap("read", tmp_path / "missing", flag, tmp_path / "out").code == 2
     assert (capture.read_bytes(), sorted(os.listdir(tmp_path))) == (before, ["input", "link"])
 
 

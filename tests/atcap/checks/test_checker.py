@@ -199,9 +199,10 @@ def test_an_empty_capture_is_not_called_checked(atcap, check, tmp_path):
     assert verdict["code"] == 1
 
 
-def test_an_unreadable_input_gives_no_verdict(atcap, tmp_path):
+def test_an_unreadable_input_fails_the_verdict_on_the_others(atcap, tmp_path):
     result = atcap("check", SAMPLES / "radar.pcap", tmp_path / "absent", "-T", "json")
-    assert (result.code, result.out) == (2, "")
+    assert (result.code, json.loads(result.out)["passed"]) == (2, False)
+    assert atcap("check", tmp_path / "absent", "-T", "json").out == ""
 
 
 def test_uplinks_are_paired_with_their_notices():
