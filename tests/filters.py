@@ -48,6 +48,13 @@ CAPTURE = pcap(
 
 # What each selects, in Wireshark too: the numbers of the packets, one digit each.
 ALIKE = r"""
+678      atcap.sac and not cat048
+4        atcap.address == 0x3c660c
+5        atcap.address & 0xff0000 == 0x4c0000
+2679     atcap.callsign == "DLH65A"
+4        atcap.level > 300 and atcap.code == "7700"
+367      atcap.sic in {4, 9}
+67       atcap.track == 7
 23459    cat048
 2345678  udp
 9        tcp
@@ -146,13 +153,6 @@ ALIKE = r"""
 # Those that Wireshark lacks, or reads in another way.
 OWN = r"""
 35       all udp.port in {5001, 8600}
-678      atcap.sac and not cat048
-4        atcap.address == 0x3c660c
-5        atcap.address & 0xff0000 == 0x4c0000
-2679     atcap.callsign == "DLH65A"
-4        atcap.level > 300 and atcap.code == "7700"
-367      atcap.sic in {4, 9}
-67       atcap.track == 7
 35       src == 10.17.58.184
 35       src == 10.17.58.184:5001
 -        src == 10.17.58.18

@@ -22,7 +22,9 @@ from pathlib import Path
 from atcap import cli
 from dissectors.asterix import catalogue
 from dissectors.asterix.layers.block import AsterixBlock
+from tests import fuzz_text
 from tests.captures.test_forms import DATED, OTHERS
+from tests.filters import CAPTURE
 from tests.support import SAMPLES, udp_pcap
 
 LONGEST_CASE = 20  # seconds of CPU time
@@ -110,6 +112,18 @@ def run_case(seed, number, folder):
     return execute([word.format(**words) for word in rng.choice(COMMANDS).split()])
 
 
+def run_text_case(seed, number, folder):
+    """Pasted text, with the slips that people make, or a filter put together at random."""
+    rng = random.Random(f"{seed}/{number}")
+    if number % 2:
+        (folder / "input").write_bytes(CAPTURE)
+        (folder / "filter").write_text(text := fuzz_text.any_filter(rng), encoding="utf-8")
+        return execute(["read", folder / "input", "-Y", text])
+    text = fuzz_text.any_text(rng).encode()
+    (folder / "input").write_bytes(mutated(text, rng) if rng.random() < 0.2 else text)
+    return execute(["read", folder / "input", *rng.choice([[], ["--date", "2024-02-29"]])])
+
+
 def main():
     import resource  # not on Windows, where the tests import this module too
 
@@ -117,6 +131,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--findings", type=Path, default=Path("build/findings"))
+    parser.add_argument("--text", action="store_true", help="only pasted text and filters")
     options = parser.parse_args()
     os.environ["ATCAP_TRACEBACK"] = "1"
     found, number, deadline = set(), 0, time.monotonic() + options.seconds
@@ -126,7 +141,8 @@ def main():
         with tempfile.TemporaryDirectory() as folder:
             try:
                 signal.setitimer(signal.ITIMER_PROF, LONGEST_CASE)
-                run_case(options.seed, number, Path(folder))
+                run = run_text_case if options.text or number % 5 == 0 else run_case
+                run(options.seed, number, Path(folder))
                 if resource.getrusage(resource.RUSAGE_SELF).ru_maxrss > MOST_MEMORY:
                     deadline = 0  # the peak never comes down again
                     raise MemoryError
