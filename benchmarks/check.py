@@ -2,7 +2,16 @@
 
 from pathlib import Path
 
-from benchmarks.harness import ATCAP, REPEATS, measure, radar_capture, repeated, report
+from benchmarks.harness import (
+    ATCAP,
+    REPEATS,
+    by_turns,
+    measure,
+    radar_capture,
+    recording,
+    repeated,
+    report,
+)
 
 SAMPLES = Path(__file__).parent.parent / "captures" / "samples"
 MOST_TIME = 2.0  # times the export's
@@ -10,8 +19,10 @@ MOST_GROWTH = 1.25  # of peak memory, with four times the input
 
 
 def _compare(what: str, capture: Path, longer: Path, folder: Path, *options: object) -> None:
-    export = measure([*ATCAP, "read", capture, *options, "-T", "parquet", "-o", folder / what])
-    check = measure([*ATCAP, "check", capture, *options])
+    export, check = by_turns(
+        [*ATCAP, "read", capture, *options, "-T", "parquet", "-o", folder / what],
+        [*ATCAP, "check", capture, *options],
+    )
     ratio = check.seconds / export.seconds
     figure = f"{check.seconds:.2f} s / {export.seconds:.2f} s = {ratio:.2f}"
     report(f"check / Parquet, {what}", figure, f"at most {MOST_TIME:g}", ratio <= MOST_TIME)
@@ -23,6 +34,9 @@ def _compare(what: str, capture: Path, longer: Path, folder: Path, *options: obj
 
 def run(folder: Path) -> None:
     _compare("radar", radar_capture(folder), radar_capture(folder, 4 * REPEATS), folder)
+    # Whole flights, which the rules of plausibility follow.
+    hour = recording("radar-048-mode-s.ast")
+    _compare("flights", repeated(hour, 12, folder), repeated(hour, 48, folder), folder)
     # TCP would take a repeated capture for retransmissions, so the cluster's blocks go in a file.
     blocks = folder / "cluster.ast"
     measure([*ATCAP, "read", SAMPLES / "cluster.pcap", "-w", blocks], runs=1)

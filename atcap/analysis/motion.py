@@ -14,6 +14,7 @@ IN_SI = {
     "m/s": 1.0, "NM/s": NAUTICAL_MILE, "kt": KNOT, "ft/min": FOOT_A_MINUTE,
 }  # fmt: skip
 NOT_TARGETS = ("map", "strobe", "rtqc")  # values of dabs.type
+UNSCALED_XY = "cat001"  # its x and y are on a scale that the record does not name
 
 
 def has_targets(table: Table) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from atcap.analysis.aircraft import role_texts
-from atcap.analysis.motion import has_targets, in_si
+from atcap.analysis.motion import UNSCALED_XY, has_targets, in_si
 from atcap.analysis.records import NONE, role_integers, times_of_day, track_numbers
 from atcap.maps.earth import FLIGHT_LEVEL, WGS84
 from captures.arrays import Floats, Ints, Mask, groups, places
@@ -26,7 +26,6 @@ EARTH_RADIUS = 6_371_000.0
 DABS = 1 << 16  # stands for the SAC and SIC that DABS messages lack
 # Other categories count x and y in a projection, or on a scale, that the record does not name.
 CENTRED_ON_SENSOR = ("cat007", "cat010", "cat020", "cat048")
-UNSCALED_XY = "cat001"
 _NUMBER = r"([-+]?\d+(?:\.\d*)?)"
 
 

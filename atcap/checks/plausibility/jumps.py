@@ -16,10 +16,11 @@ from atcap.checks.plausibility.reports import (
     Sensor,
     Sensors,
     Steps,
+    great_circle,
     in_metres,
     length,
 )
-from atcap.maps.earth import FLIGHT_LEVEL, FOOT, NAUTICAL_MILE, WGS84
+from atcap.maps.earth import FLIGHT_LEVEL, FOOT, NAUTICAL_MILE
 from captures.arrays import Floats, Ints, Mask, groups, places
 
 # Beyond any aircraft in service.
@@ -66,7 +67,7 @@ def _jump_text(start: Reports, end: Reports, row: int, rule: str) -> str:
     corners = start.east[row], start.north[row], end.east[row], end.north[row]
     metres = np.hypot(corners[2] - corners[0], corners[3] - corners[1])
     if end.form[row] == GEOGRAPHIC:
-        metres = WGS84.inv(*corners)[2]
+        metres = great_circle(*corners)
     miles, seconds = metres / NAUTICAL_MILE, abs(end.seconds[row] - start.seconds[row])
     first, second = f"{_place(start, row)} (frame {start.frame[row]})", _place(end, row)
     if rule == "position-jump":

@@ -142,6 +142,14 @@ def in_metres(east: Floats, north: Floats, latitude: Floats) -> tuple[Floats, Fl
     return shorter_way * np.cos(np.radians(latitude)) * METRES_A_DEGREE, north * METRES_A_DEGREE
 
 
+def great_circle(lon: Floats, lat: Floats, other_lon: Floats, other_lat: Floats) -> Floats:
+    """Metres, to half a per cent."""
+    east, one, other = np.radians(other_lon - lon), np.radians(lat), np.radians(other_lat)
+    haversine = np.sin((other - one) / 2) ** 2 + np.cos(one) * np.cos(other) * np.sin(east / 2) ** 2
+    metres: Floats = 2 * np.degrees(np.arcsin(np.sqrt(np.minimum(haversine, 1)))) * METRES_A_DEGREE
+    return metres
+
+
 class Trails:
     """Remembers the last few reports of each target in view, from one chunk to the next."""
 

@@ -5,11 +5,11 @@ import numpy as np
 from atcap.analysis.motion import (
     FOOT_A_MINUTE,
     KNOT,
+    UNSCALED_XY,
     east_and_north,
     field_in_si,
     in_si,
 )
-from atcap.analysis.positions import UNSCALED_XY
 from atcap.checks.ledger import Ledger
 from atcap.checks.plausibility.comparisons import Comparison
 from atcap.checks.plausibility.jumps import FASTEST, FASTEST_CLIMB

@@ -6,8 +6,8 @@ import numpy as np
 
 from atcap.checks.ledger import Ledger
 from atcap.checks.plausibility.comparisons import Cases
-from atcap.checks.plausibility.reports import Sensor
-from atcap.maps.earth import NAUTICAL_MILE, WGS84
+from atcap.checks.plausibility.reports import Sensor, great_circle
+from atcap.maps.earth import NAUTICAL_MILE
 from captures.arrays import Floats, Ints, places
 
 CELL = 3  # degrees
@@ -51,15 +51,15 @@ class Strays:
         row, column = np.divmod(np.array(list(known)), COLUMNS)
         lat, lon = np.minimum((row + 0.5) * CELL - 90, 90), (column + 0.5) * CELL - 180
         counts = np.array([cases.count for cases in known.values()])
-        home = np.full(len(counts), counts.argmax())
-        distances = WGS84.inv(lon[home], lat[home], lon, lat)[2]
+        home = counts.argmax()
+        distances = great_circle(lon[home], lat[home], lon, lat)
         if counts[distances <= NEAR].sum() < SHARE * counts.sum():
             return
         for cases, distance in zip(known.values(), distances, strict=True):
             if distance > FAR and cases.count <= MOST_STRAYS:
                 text = (
                     f"{cases.text} is about {round(distance / NAUTICAL_MILE, -2):,.0f} NM from"
-                    f" the sensor's other targets, near {lat[home[0]]:.0f}, {lon[home[0]]:.0f}"
+                    f" the sensor's other targets, near {lat[home]:.0f}, {lon[home]:.0f}"
                 )
                 item, senders = sensor.item("lat"), filter(None, [sensor.name])
                 self._ledger.add("position-stray", text, cases.frames, item, senders, cases.count)

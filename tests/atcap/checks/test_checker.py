@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import pickle
 import random
 
 import dpkt
@@ -10,6 +11,8 @@ import pytest
 
 from atcap.checks.checker import Checker
 from atcap.checks.cidin_links import Links
+from atcap.checks.ledger import Ledger
+from atcap.checks.plausibility.judge import Plausibility
 from atcap.checks.rules import RULES
 from atcap.checks.uplinks import Uplinks
 from captures import tcp
@@ -18,7 +21,7 @@ from dissectors.cidin.layers import ldf
 from dissectors.decoding.reader import Reader
 from dissectors.decoding.settings import Settings
 from dissectors.vocabulary import Integer
-from tests.atcap.checks import asterix_cases, cidin_cases, input_cases
+from tests.atcap.checks import asterix_cases, cidin_cases, input_cases, sensor_cases
 from tests.atcap.checks.cidin_cases import delivered, down, link, up, uplink
 from tests.atcap.checks.planting import plot, plots
 from tests.blocks import block, tod
@@ -335,3 +338,17 @@ def test_a_wrong_scale_in_the_catalogue_is_named(check, recordings):
 def test_a_missing_item_cites_its_source(check):
     (finding,) = check(udp_pcap([*plots(12), block(34, b"\xc0\1\2\1")]))["findings"]
     assert (finding["field"], finding["clause"]) == ("cat034.i030", "CAT034, edition 1.26")
+
+
+def test_memory_holds_only_the_targets_in_view():
+    """An hour of traffic in which no target is seen twice, a minute to a chunk."""
+    ledger = Ledger()
+    plausibility, held = Plausibility(ledger), []
+    for minute in range(60):
+        addresses = range(1 + 20 * minute, 21 + 20 * minute)
+        blocks = b"".join(sensor_cases.radar(60 * minute, 30, address=a)[1] for a in addresses)
+        (chunk,) = Reader([io.BytesIO(blocks)], Settings(), Diagnoses())
+        plausibility.add(chunk.tables)
+        held.append(len(pickle.dumps(plausibility)))
+    assert held[5] < held[11] == pytest.approx(held[-1], rel=0.01)
+    assert ledger.findings() == []
