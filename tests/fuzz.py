@@ -10,6 +10,7 @@ import gzip
 import io
 import os
 import random
+import re
 import shutil
 import signal
 import sys
@@ -18,14 +19,17 @@ import time
 import traceback
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
-from atcap import cli
+from atcap import cli, loading
+from captures.diagnoses import InputError
 from dissectors.asterix import catalogue
+from dissectors.asterix.catalogue.loaders import loaded, stored
 from dissectors.asterix.layers.block import AsterixBlock
 from tests import fuzz_text
 from tests.captures.test_forms import DATED, OTHERS
 from tests.filters import CAPTURE
-from tests.support import SAMPLES, udp_pcap
+from tests.support import ROOT, SAMPLES, udp_pcap
 
 LONGEST_CASE = 20  # seconds of CPU time
 MOST_MEMORY = 1 << 20  # KiB, for the whole process
@@ -44,6 +48,8 @@ COMMANDS = [
     "replay {input} -w {output}.pcap --retime --topspeed",
 ]
 FORMATS = "asterix oradis dabs dabs16 dabs12 cidin cidin-line final gps rff rply hex pcap pcapng"
+DEFINITIONS = sorted((ROOT / "tests" / "definitions" / "files").iterdir())
+WORD = re.compile(rb"[\w./^-]+")
 
 
 def execute(arguments):
@@ -98,6 +104,38 @@ def mutated(data, rng):
     )
 
 
+def reworded(text, rng):
+    """With a few words or lines put in the place of others, so that the syntax mostly holds."""
+    for _ in range(rng.choice([1, 1, 2, 4])):
+        spans = [
+            m.span() for m in (WORD if rng.random() < 0.7 else re.compile(b".*\n")).finditer(text)
+        ]
+        (start, end), other = rng.choice(spans), slice(*rng.choice(spans))
+        number = b"%d" % rng.choice([0, 1, 7, 8, 16, 56, 57, 64, 4096, -1, 10**20])
+        text = text[:start] + (number if text[start:end].isdigit() else text[other]) + text[end:]
+    return text
+
+
+def definition_case(rng, folder):
+    """Load a mutated definition file, and if it is taken, decode records of it."""
+    original = rng.choice(DEFINITIONS)
+    path = folder / original.name
+    path.write_bytes(rng.choice([mutated, reworded, reworded])(original.read_bytes(), rng))
+    try:
+        with mock.patch.object(stored, "_folder", lambda: folder / "cache"):
+            loading.load_exactly([path])
+        random.seed(rng.random())
+        layer = catalogue.record_class(next(iter(loaded.LOADED)))
+        blocks = [bytes(AsterixBlock(records=[layer.random()])) for _ in range(4)]
+        (folder / "input").write_bytes(udp_pcap([*blocks, mutated(blocks[0], rng)]))
+        words = {"input": folder / "input", "output": folder / "output", "map": SAMPLES / "map"}
+        return execute([w.format(**words, format="asterix") for w in rng.choice(COMMANDS).split()])
+    except InputError:
+        return cli.FAILED
+    finally:
+        loading.reset()
+
+
 def run_case(seed, number, folder):
     """Make one input in the folder, and run one command on it."""
     inputs, rng = corpus(), random.Random(f"{seed}/{number}")
@@ -106,6 +144,8 @@ def run_case(seed, number, folder):
         victim = rng.choice(sorted((folder / "map").rglob("*.dat")))
         victim.write_bytes(mutated(victim.read_bytes(), rng))
         return execute(["map", rng.choice(["show", "check"]), folder / "map"])
+    if rng.random() < 0.15:
+        return definition_case(rng, folder)
     (folder / "input").write_bytes(mutated(rng.choice(inputs), rng))
     words = {"input": folder / "input", "output": folder / "output", "map": SAMPLES / "map"}
     words["format"] = rng.choice(FORMATS.split())

@@ -95,7 +95,10 @@ class Adopter:
                 score = 1.0 + exact + sum(field.get("adopted", False) for field in fields)
                 score += sum(field.get("agrees", False) for field in fields) / len(fields)
                 if score > most:
-                    best, most = adopted | {"title": ours["title"]} if exact else adopted, score
+                    best, most = (
+                        adopted | {"title": ours.get("title", "")} if exact else adopted,
+                        score,
+                    )
         return best
 
     def field(self, field: Definition, ours: Definition) -> Definition | None:
@@ -216,4 +219,4 @@ class Adopter:
         if adopted["agrees"] and not self.literal:
             adopted = {key: value for key, value in adopted.items() if key not in RANGE}
             adopted |= {key: ours[key] for key in RANGE if key in ours}
-        return adopted | {"role": ours["role"]}
+        return adopted | {"role": ours.get("role", "")}

@@ -7,6 +7,7 @@ from dissectors.asterix.catalogue.conversion import field_name
 from dissectors.asterix.catalogue.definitions import Definition
 from dissectors.asterix.catalogue.loaders import units
 from dissectors.asterix.catalogue.loaders.parsed import DefinitionError
+from dissectors.asterix.catalogue.loaders.rows import spare
 from dissectors.asterix.catalogue.loaders.shapes import HOLDERS, RANGE, forms, members, value_type
 from dissectors.asterix.layers.record import Record
 from dissectors.columns.names import NamedField
@@ -105,13 +106,26 @@ def settle(fields: list[Definition], parent: str, ours: Columns, repeated: bool 
             name = f"{stem}_{count}"
         taken.add(name)
         field["name"] = name
-        _settle_inside(field, f"{parent}.{name}", ours, repeated)
+        settle_inside(field, f"{parent}.{name}", ours, repeated)
 
 
-def _settle_inside(field: Definition, path: str, ours: Columns, repeated: bool) -> None:
+def _split_spares(field: Definition) -> None:
+    """Spare bits are kept as numbers, which have a greatest width."""
+    for row in (field.get("fields", []), *field.get("parts", ())):
+        for place, each in reversed(list(enumerate(row))):
+            if each["kind"] == "spare":
+                starts = range(0, each["bits"], WIDEST_NUMBER)
+                row[place : place + 1] = [
+                    spare(min(each["bits"] - at, WIDEST_NUMBER)) for at in starts
+                ]
+
+
+def settle_inside(field: Definition, path: str, ours: Columns, repeated: bool = False) -> None:
+    """Settle all below a field that has its name."""
     settle(members(field), path, ours, repeated)
+    _split_spares(field)
     for form in forms(field):
-        _settle_inside(form, path, ours, repeated or field["kind"] == "repetitive")
+        settle_inside(form, path, ours, repeated or field["kind"] == "repetitive")
 
 
 def final_path(path: list[str], items: list[Definition], line: int, item: str) -> list[str]:

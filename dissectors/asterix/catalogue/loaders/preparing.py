@@ -6,14 +6,15 @@ from functools import cache
 from itertools import takewhile
 
 from dissectors.asterix import catalogue
-from dissectors.asterix.catalogue import annotations, conversion, definitions
+from dissectors.asterix.catalogue import conversion, definitions
 from dissectors.asterix.catalogue.conversion import field_name
 from dissectors.asterix.catalogue.definitions import Definition
 from dissectors.asterix.catalogue.loaders.adoption import Adopter, layout
 from dissectors.asterix.catalogue.loaders.checking import as_item, check_item
-from dissectors.asterix.catalogue.loaders.naming import Columns, final_path, settle
+from dissectors.asterix.catalogue.loaders.naming import Columns, final_path, settle, settle_inside
 from dissectors.asterix.catalogue.loaders.parsed import DefinitionError, Parsed
 from dissectors.asterix.catalogue.loaders.shapes import HOLDERS, members, walk
+from dissectors.asterix.layers.record import Record
 from dissectors.columns import names
 
 # A private category's items are compared with those of these that have the same title.
@@ -21,11 +22,17 @@ MODELS = (48, 62, 21, 34)
 FILLERS = {"a", "co", "code", "in", "octal", "of", "ordinates", "coordinates", "representation"}
 
 
-def _with_roles(category: int, field: Definition, path: str) -> Definition:
-    field = copy.deepcopy(field)
-    for name, each, _ in walk(field, path):
-        each.setdefault("role", annotations.role(category, name))
-    return field
+def _as_declared(items: Definition, layer: type[Record]) -> Definition:
+    """The items with the roles and signs of our layer, which for CAT017 is not made from them."""
+    declared = {named.name: named.field for named in names.walk(layer.declared, "")}
+    items = copy.deepcopy(items)
+    for number, item in items.items():
+        for name, field, _ in walk(item, "." + field_name(number)):
+            twin = declared.get(name)
+            field["role"] = twin.role if twin else ""
+            if "signed" in field and not layer.from_catalogue:
+                field["signed"] = getattr(twin, "signed", field["signed"])
+    return items
 
 
 def _file(category: int) -> Definition:
@@ -37,10 +44,9 @@ def _file(category: int) -> Definition:
 @cache
 def _our_items(category: int) -> dict[str, dict[str, Definition]]:
     """By edition, newest first, and by number."""
-    return {
-        edition: {n: _with_roles(category, item, field_name(n)) for n, item in its["items"].items()}
-        for edition, its in reversed(_file(category)["editions"].items())
-    }
+    layers = {layer.edition: layer for layer in reversed(catalogue.built_in_classes(category))}
+    editions = reversed(_file(category)["editions"].items())
+    return {edition: _as_declared(its["items"], layers[edition]) for edition, its in editions}
 
 
 @cache
@@ -93,10 +99,10 @@ def _layout(content: Definition, category: int, part: str, adopter: Adopter) -> 
     """The layout of an RE or SP field, which is decoded under `re`, `ref` or `spf`."""
     item = as_item(content)
     expansions = reversed(_file(category)["expansions"].values()) if part == "re" else ()
-    models = [_with_roles(category, as_item(each) | {"title": ""}, "re") for each in expansions]
+    models = [as_item(each) for each in expansions]
     item = copy.deepcopy(adopter.best(item, models))
     name = "spf" if part == "sp" else "re" if models else "ref"
-    settle(members(item), f".{name}", _our_columns(category))
+    settle_inside(item, f".{name}", _our_columns(category))
     return item | {"name": name}
 
 
@@ -141,7 +147,7 @@ def _settle_other_readings(holder: Definition) -> None:
     for _, field, _ in walk(holder, ""):
         if "reading" in field and "name" not in field["reading"]:
             field["reading"] = as_item(field["reading"]) | {"name": ""}
-            settle(members(field["reading"]), "", {})
+            settle_inside(field["reading"], "", {})
             _settle_other_readings(field["reading"])
 
 

@@ -31,9 +31,15 @@ class Source:
 
 @cache
 def _reader_digest() -> bytes:
+    """Of the loaders, and of the code that gives our layers their names and roles."""
     here = Path(__file__).parent
-    code = [*sorted(here.glob("*.py")), here.parent / "annotations.py"]
+    folders = here, here.parent, here.parent.with_name("layers")
+    code = [path for folder in folders for path in sorted(folder.glob("*.py"))]
     return hashlib.sha256(b"".join(map(Path.read_bytes, code))).digest()
+
+
+def _folder() -> Path:
+    return definitions.cache_folder() / "loaded"
 
 
 def _prepared(path: Path, data: bytes) -> bytes:
@@ -55,7 +61,7 @@ def _prepared(path: Path, data: bytes) -> bytes:
 def source(path: Path, data: bytes) -> Source:
     key = _reader_digest() + definitions.digest().encode() + os.fsencode(path.name) + b"\0"
     digest = hashlib.sha256(key + data).hexdigest()[:32]
-    entry = definitions.cache_folder() / "loaded" / digest
+    entry = _folder() / digest
     seal = text = b""
     with contextlib.suppress(OSError):
         seal, _, text = entry.read_bytes().partition(b"\n")
