@@ -6,5 +6,7 @@ read_globals = {
     "Int64", "Pref", "Proto", "ProtoExpert", "ProtoField", "TreeItem",
     "Dissector", "FileHandler", "NSTime", "register_filehandler", "report_failure",
     "wtap_encaps", "wtap_presence_flags", "wtap_rec_types", "wtap_tsprecs",
+    "get_filter", "gui_enabled", "Listener", "MENU_TOOLS_UNSORTED", "register_menu",
+    "retap_packets", "TextWindow",
 }
 files["lua_export/runtime/loader.lua"] = { globals = { "modules" } }

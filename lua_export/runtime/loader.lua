@@ -16,4 +16,5 @@ if not stands_aside and not rawget(_G, "atcap_is_loaded") then
     rawset(_G, "atcap_is_loaded", true)
     require("core.main")
     require("recordings.reader")
+    require("window.menu")
 end
