@@ -49,14 +49,18 @@ local function count_filtered()
 end
 
 local function open()
-    if not window then
-        window = TextWindow.new(TITLE)
-        window:add_button("Count Again", count_filtered)
-        window:set_atclose(function()
+    if window then
+        window:close() -- it may lie behind the main window, and cannot be raised
+    end
+    local opened = TextWindow.new(TITLE)
+    window = opened
+    opened:add_button("Count Again", count_filtered)
+    opened:set_atclose(function()
+        if rawequal(window, opened) then
             stop_counting()
             window = nil
-        end)
-    end
+        end
+    end)
     count_filtered()
 end
 
