@@ -9,6 +9,7 @@ from typing import Any
 
 from captures.text import printable
 from dissectors import registry
+from dissectors.columns.roles import ROLE_FIELDS
 from lua_export.nodes import NUL
 from lua_export.tshark import Tree
 
@@ -65,7 +66,8 @@ def from_json(protocol: str, record: dict[str, Any]) -> dict[str, list[Any]]:
 class TreeReader:
     """Finds the records in Wireshark's trees, and the errors that the plugin itself raised."""
 
-    def __init__(self) -> None:
+    def __init__(self, with_roles: bool = False) -> None:
+        self._roles = set(ROLE_FIELDS if with_roles else ())
         self._protocols = set(registry.protocols())
         self._value_names: dict[str, set[str]] = {}
 
@@ -85,6 +87,7 @@ class TreeReader:
         if protocol not in self._value_names:
             fields = registry.named_fields(protocol).items()
             self._value_names[protocol] = {n for n, its in fields if any(m.kind for m in its)}
+            self._value_names[protocol] |= self._roles
         return self._value_names[protocol]
 
     def _add(self, tree: Tree, names: set[str], values: dict[str, list[Any]]) -> None:
@@ -103,7 +106,7 @@ def _equal(ours: Any, theirs: str | None) -> bool:
         return ours.replace("\0", NUL) == theirs
     try:
         if isinstance(ours, int):
-            return str(ours) == theirs
+            return ours == int(theirs, 16) if theirs.startswith("0x") else str(ours) == theirs
         return math.isclose(ours, float(theirs), rel_tol=TOLERANCE)
     except ValueError:
         return False

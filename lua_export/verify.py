@@ -8,6 +8,7 @@ from pathlib import Path
 
 from captures.diagnoses import Diagnoses, InputError
 from dissectors import registry
+from dissectors.columns.roles import ANY_PROTOCOL
 from dissectors.decoding.reader import Reader
 from dissectors.decoding.settings import Settings
 from lua_export import plugin, tshark
@@ -24,25 +25,29 @@ NO_TSHARK = (
 )
 
 
-def atcap_records(reader: Reader) -> Iterator[Values]:
+def atcap_records(reader: Reader, with_roles: bool = False) -> Iterator[Values]:
+    roles = [ANY_PROTOCOL] if with_roles else []
     for chunk in reader:
         found: list[tuple[int, int, bool, str]] = []
         for table in chunk.tables:
             flows = [table.batch.flows[n] for n in table.batch.flow[table.payload].tolist()]
             streams = [f.is_stream or chunk.formats[f].name not in UNSTRADDLED for f in flows]
-            lines = table.json_lines(registry.protocols_in_table(table.protocol))
+            lines = table.json_lines([*roles, *registry.protocols_in_table(table.protocol)])
             found += zip(table.frame.tolist(), table.order.tolist(), streams, lines, strict=True)
         for frame, _, in_stream, line in sorted(found):
             record = json.loads(line)
             del record["frame"]
-            for protocol, values in sorted(record.items()):
-                yield Values(frame, protocol, from_json(protocol, values), in_stream)
+            its_roles = from_json(ANY_PROTOCOL, record.pop(ANY_PROTOCOL, {}))
+            layers = {protocol: from_json(protocol, held) for protocol, held in record.items()}
+            layers[next(reversed(layers))] |= its_roles  # they are those of the innermost
+            for protocol, values in layers.items():
+                yield Values(frame, protocol, values, in_stream)
 
 
 def wireshark_records(program: str, capture: str, presets: Presets) -> Iterator[Values]:
     """With a plugin and a configuration of its own, so that nothing installed or set matters."""
-    reader = TreeReader()
     options = ["-J", " ".join(["frame", *(f"atcap_{key}" for key in format_keys().values())])]
+    reader = TreeReader(with_roles=True)
     options += ["-o", "tcp.reassemble_out_of_order:TRUE"]
     for frame, tree in tshark.trees(program, plugin.plugin_text(presets), Path(capture), options):
         yield from reader.records(frame, tree)
@@ -92,7 +97,7 @@ def verify(
             f"{capture}: Wireshark opens only captures, and recordings that begin with ASTERIX;"
             " `atcap read FILE -w copy.pcap` makes a capture"
         )
-    ours = atcap_records(Reader([capture], settings, Diagnoses()))
+    ours = atcap_records(Reader([capture], settings, Diagnoses()), with_roles=True)
     theirs = wireshark_records(program, capture, presets)
     if damage:
         text = "Wireshark reads a recording only up to its damage, so the rest is not compared"

@@ -85,11 +85,18 @@ local function time_of(kind, start, ticks)
     return { start + floor(ticks / kind.per_second), nanoseconds }
 end
 
-local function report_damage(kind, state)
+local function damage_at(kind, state)
     local cut_short = state.has_ended and is_cut_short(kind, state.text, state.at)
-    report_failure(("atcap: the recording %s at byte %.0f, after frame %d. %s"):format(
+    return ("atcap: the recording %s at byte %.0f, after frame %d. %s"):format(
         cut_short and "is cut short or damaged" or "is damaged", state.base + state.at,
-        state.frames, "`atcap read FILE -w copy.pcap` also saves what may follow."))
+        state.frames, "To get what may follow, run: atcap read FILE -w copy.pcap")
+end
+
+local function report_damage(state)
+    if state.unreported then
+        report_failure(state.unreported)
+        state.unreported = nil
+    end
 end
 
 local function register(kind)
@@ -120,9 +127,12 @@ local function register(kind)
         end
         local stop = sound_end(kind, text, at, state.frames == 0)
         if not stop or has_lost_bytes(kind, text, at, stop) then
-            report_damage(kind, state)
-            state.at = #text
-            state.has_ended = true
+            state.unreported = damage_at(kind, state)
+            state.at, state.has_ended = #text, true
+            -- The window also reads a file that is merely selected, and seeks only in an open one.
+            if not gui_enabled() then
+                report_damage(state)
+            end
             return false
         end
         local record, offset = text:sub(at + 1, stop), state.base + at
@@ -138,6 +148,7 @@ local function register(kind)
         local left = record_end(kind, record, 0) - #record
         record = record .. (left > 0 and file:read(left) or "")
         give(frame, kind, record, capture.private_table.times[offset])
+        report_damage(capture.private_table)
         return true
     end
 
