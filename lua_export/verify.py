@@ -16,7 +16,7 @@ from lua_export.comparison import Comparison, Difference, TreeReader, Values, fr
 from lua_export.definitions import format_keys
 from lua_export.presets import Presets, found_by
 
-CAPTURES, RECORDINGS = ("pcap", "pcapng"), ("raw", "final", "gps", "rply", "rff")
+CAPTURES, RECORDINGS = ("pcap", "pcapng", "snoop"), ("raw", "final", "gps", "rply", "rff")
 # The formats in which a datagram holds only whole messages.
 UNSTRADDLED = ("asterix", "oradis", "cidin")
 NO_TSHARK = (
