@@ -122,11 +122,11 @@ def _check_ending(code: int, complaints: list[str], frame: int) -> None:
         cause = names.get(-code if code < 0 else code - 128, f"status {code:#x}")
         raise InputError(f"tshark died of {cause} {when}{_quoted(complaints)}")
     _check_plugin(complaints)
-    # Of a file that is cut short it has given every whole packet, as atcap does.
-    if code and not any("cut short" in line for line in complaints):
-        raise InputError(f"tshark failed with exit code {code} {when}{_quoted(complaints)}")
-    if STARTED not in complaints:
+    if STARTED not in complaints and code in (0, 1):  # 1: an option names one of our protocols
         raise InputError(
             f"{NOT_LOADED}, nor any script. It must be built with Lua, and since 4.4 it loads no"
             f" scripts for root{_quoted(complaints)}"
         )
+    # Of a file that is cut short it has given every whole packet, as atcap does.
+    if code and not any("cut short" in line for line in complaints):
+        raise InputError(f"tshark failed with exit code {code} {when}{_quoted(complaints)}")

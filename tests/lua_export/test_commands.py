@@ -186,6 +186,7 @@ def test_verify_reports_a_script_that_does_not_load(atcap, wireshark, monkeypatc
         ("echo trouble >&2; kill -ABRT $$", "died of SIGABRT before the first packet: trouble"),
         ('tshark "$@" -c 9; kill -SEGV $$', "tshark died of SIGSEGV after frame 9"),
         ("echo no library >&2; exit 127", "exit code 127 before the first packet: no library"),
+        ("echo no such protocol >&2; exit 1", "loads no scripts for root: no such protocol"),
         ("exit 0", "did not load the plugin, nor any script"),
     ],
 )
