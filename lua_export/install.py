@@ -9,7 +9,7 @@ from captures.batch import Flow
 from captures.diagnoses import InputError
 from captures.files import whole_file
 from captures.writers import Payload, capture_writer
-from dissectors.asterix.layers.block import PORT
+from dissectors import registry
 from lua_export.tshark import find_tshark, folders, lua_error, trees
 
 FILE_NAME = "atcap.lua"
@@ -55,7 +55,8 @@ def try_out(plugin: str, tshark: str) -> None:
     with tempfile.TemporaryDirectory(prefix="atcap-") as folder:
         capture = Path(folder, "trial.pcap")
         with capture.open("wb") as stream:
-            flow = Flow("udp", "192.0.2.1", PORT, "192.0.2.2", PORT)
+            port = next(port for family in registry.FAMILIES for port in family.ports)
+            flow = Flow("udp", "192.0.2.1", port, "192.0.2.2", port)
             capture_writer(stream, capture.name).write(Payload(TRIAL_BLOCK, flow))
         found = [tree for _, tree in trees(tshark, plugin, capture)]
     if not found:

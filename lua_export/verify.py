@@ -46,8 +46,8 @@ def atcap_records(reader: Reader, with_roles: bool = False) -> Iterator[Values]:
 
 def wireshark_records(program: str, capture: str, presets: Presets) -> Iterator[Values]:
     """With a plugin and a configuration of its own, so that nothing installed or set matters."""
-    options = ["-J", " ".join(["frame", *(f"atcap_{key}" for key in format_keys().values())])]
     reader = TreeReader(with_roles=True)
+    options = ["-J", " ".join(["frame", *(f"atcap_{key}" for key in format_keys().values())])]
     options += ["-o", "tcp.reassemble_out_of_order:TRUE"]
     for frame, tree in tshark.trees(program, plugin.plugin_text(presets), Path(capture), options):
         yield from reader.records(frame, tree)

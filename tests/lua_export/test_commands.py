@@ -82,7 +82,7 @@ def test_verify_with_ipv6_disorder_and_a_file_cut_short(atcap, wireshark, tmp_pa
     [
         ("divisor=256.0", "divisor=128.0", "cat048.i040.rho: atcap has 150.0, Wireshark has 300"),
         ('".i040.rho"', '".i040.range"', "cat048.i040.rho: atcap has 150.0, Wireshark has nothing"),
-        ("function display.record(", "function display.gone(", "cat048: atcap has one, Wireshark"),
+        ("function records.show(", "function records.gone(", "cat048: atcap has one, Wireshark"),
     ],
 )
 def test_verify_catches_a_wrong_plugin(atcap, tmp_path, monkeypatch, right, wrong, said):
