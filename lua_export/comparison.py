@@ -29,7 +29,8 @@ class Values:
     in_stream: bool = False
 
     def __len__(self) -> int:
-        return sum(map(len, self.values.values()))
+        """Role fields only repeat others, so they are compared and not counted."""
+        return sum(len(its) for name, its in self.values.items() if name not in ROLE_FIELDS)
 
 
 @dataclass(frozen=True)

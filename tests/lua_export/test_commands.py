@@ -82,6 +82,7 @@ def test_verify_with_ipv6_disorder_and_a_file_cut_short(atcap, wireshark, tmp_pa
     [
         ("divisor=256.0", "divisor=128.0", "cat048.i040.rho: atcap has 150.0, Wireshark has 300"),
         ('".i040.rho"', '".i040.range"', "cat048.i040.rho: atcap has 150.0, Wireshark has nothing"),
+        ("function roles.common(", "function roles.common() end function roles.old(", "atcap.sic"),
         ("function records.show(", "function records.gone(", "cat048: atcap has one, Wireshark"),
     ],
 )
