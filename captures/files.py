@@ -31,6 +31,13 @@ def create(path: PathName) -> BinaryIO:
     return io.BufferedWriter(_NamedFile(path, "w"))
 
 
+def make_folder(path: PathName) -> None:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write to {path}: {error.strerror}") from None
+
+
 def refuse_to_overwrite(output: PathName, inputs: Iterable[PathName]) -> None:
     if not os.path.isfile(output):
         return

@@ -127,7 +127,9 @@ def stage(task: Task) -> Result:
         folder.mkdir(parents=True)  # first, so that an attempt counts however early it is killed
         with WORKER.serving(task.run, task.load):
             return _stage(task, folder)
-    except (InputError, OSError) as error:
+    except OSError as error:  # those of reading have become diagnoses
+        return Result(f"cannot write to {task.staging.parents[1]}: {error.strerror}")
+    except InputError as error:
         return Result(str(error).removeprefix(f"{input_name(task.source)}: "))
     except Exception as error:  # one input's fault must not end the others
         return Result(f"internal error ({type(error).__name__}: {error})")

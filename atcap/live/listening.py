@@ -19,6 +19,7 @@ from captures.batch import Flow
 from captures.diagnoses import Diagnoses, InputError
 from captures.endpoints import Endpoint
 from captures.feeds import Arrival, Feeds, as_batch
+from captures.files import create
 from captures.text import counted
 from captures.writers import SUFFIXES, CaptureWriter, Payload, capture_writer
 from dissectors.decoding.chunk import Chunk
@@ -118,7 +119,7 @@ def _recording(path: str) -> Iterator[CaptureWriter]:
     suffix = PurePath(path).suffix.lower()
     kind = "pcap" if suffix == ".pcap" else SUFFIXES.get(suffix, "pcapng")
     with ExitStack() as stack:
-        stream = sys.stdout.buffer if path == "-" else stack.enter_context(open(path, "wb"))
+        stream = sys.stdout.buffer if path == "-" else stack.enter_context(create(path))
         writer = capture_writer(stream, path, kind)
         writer.finish()
         yield writer

@@ -12,7 +12,7 @@ from atcap.output.columns import protocol_frames, table_schema
 from atcap.output.lines import Output
 from atcap.parquet.file import ParquetFile, prepared
 from captures.diagnoses import InputError
-from captures.files import PathName, whole_file
+from captures.files import PathName, make_folder, whole_file
 from dissectors.decoding.chunk import Chunk
 
 
@@ -35,7 +35,7 @@ def parquet_output(
     def write(parts: dict[str, Any]) -> None:
         for protocol, part in parts.items():
             if protocol not in files:
-                Path(folder).mkdir(parents=True, exist_ok=True)
+                make_folder(folder)
                 stream = stack.enter_context(
                     whole_file(Path(folder, f"{protocol}.parquet"), inputs)
                 )
@@ -44,6 +44,6 @@ def parquet_output(
 
     with ExitStack() as stack:
         yield Output(render, write)
-        Path(folder).mkdir(parents=True, exist_ok=True)
+        make_folder(folder)
         for file in files.values():
             file.finish()

@@ -15,7 +15,10 @@ import pytest
 
 import atcap as api
 from atcap import cli
-from captures import archives
+from captures import archives, foreign, snoop
+from captures.containers import identify
+from captures.diagnoses import Diagnoses
+from captures.source import open_source
 from tests.blocks import block, plots
 from tests.captures.test_forms import final
 from tests.support import ATCAP, START, pcap, saved, tcp_frame, udp_frame, udp_pcap, values
@@ -246,15 +249,24 @@ def test_a_full_disk_is_blamed_on_the_users_path(atcap, folder, flags):
     assert (run.code, run.err) == (2, "atcap: full: No space left on device\n")
 
 
-def test_a_file_that_grows_too_large_is_not_called_by_its_hidden_name(folder):
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ("read -T json -o out.json", "cannot write out.json: File too large"),
+        ("read -T parquet -o out", "cannot write out/cat048.parquet: File too large"),
+        ("read -T parquet -o /dev/null/a/b", "cannot write to /dev/null/a/b: "),
+        ("convert -o set", "/set: File too large"),
+    ],
+)
+def test_an_error_in_writing_names_no_hidden_file(folder, arguments, said):
     def limit():
         import resource
 
-        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
 
-    command = [*ATCAP, "read", folder, "-T", "json", "-o", "out.json"]
+    command = [*ATCAP, *arguments.split(), folder / "radar-9.pcap"]
     run = subprocess.run(command, preexec_fn=limit, capture_output=True, text=True)
-    assert (run.returncode, run.stderr) == (2, "atcap: cannot write out.json: File too large\n")
+    assert run.returncode == 2 and said in run.stderr
 
 
 def test_only_on_windows_is_einval_a_closed_pipe(monkeypatch):
@@ -305,3 +317,23 @@ def test_half_a_block_is_not_joined_to_the_next_connection(atcap, tmp_path):
     second = [tcp_frame(b"", 70, flags=2), tcp_frame(BLOCKS[2][9:] + BLOCKS[3] * 3, 71)]
     run = atcap("read", saved(tmp_path, pcap(first + second)), "-T", "json")
     assert values(run.records, RANGE) == [1, 4, 4, 4] and run.err
+
+
+def test_no_new_reader_claims_a_file_that_was_read_before(atcap, tmp_path, recordings):
+    """Raw files may begin at any byte, so they are what a new mark could match by chance."""
+    plain = [path.read_bytes()[:9000] for path in recordings.glob("*.ast")]
+    for flags in ("dabs --packing dabs", "dabs --packing dabs16", "dabs --packing dabs12"):
+        atcap("simulate", *flags.split(), "--duration", 8, "-w", "made.pcap")
+        plain.append(b"".join(payloads_in("made.pcap"))[:9000])
+    for data in plain:
+        for start in range(300):
+            with open_source(data[start:], Diagnoses()) as source:
+                assert archives.entries(source, Diagnoses()) is None
+            foreign.refuse_marked(data[start:], "")
+            foreign.refuse_unmarked(data[start:], "")
+            assert source.peek(9000) == data[start:] and not snoop.is_snoop(data[start:])
+
+
+def payloads_in(path):
+    with open_source(path, Diagnoses()) as source:
+        return [p for batch in identify(source).read(source, Diagnoses()) for p in batch.payloads()]
