@@ -4,6 +4,8 @@ import copy
 import hashlib
 import os
 import runpy
+import sys
+import sysconfig
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -18,6 +20,7 @@ from dissectors.asterix.catalogue.loaders import loaded, stored
 from dissectors.asterix.catalogue.loaders.parsed import NO_DEFINITION, SUFFIXES, read
 from dissectors.asterix.layers import record
 from dissectors.cidin.layers import ldf
+from dissectors.vocabulary import Layer
 
 VARIABLE = "ATCAP_LOAD"
 MOST_FILES = 5000  # in one folder and those below it
@@ -59,8 +62,8 @@ def definition_paths(load: Paths = ()) -> list[Path]:
     return [*listed, *_as_paths(load)]
 
 
-def _remark(show: Show, kind: str, path: Path, text: str, error: bool = False) -> None:
-    show(Diagnosis(kind, f"{path}, {text}" if error else f"{path}: {text}", error=error))
+def _remark(show: Show, kind: str, path: Path, text: str) -> None:
+    show(Diagnosis(kind, f"{path}: {text}", error=False))
 
 
 def _in_folder(folder: Path, show: Show) -> Iterator[_File]:
@@ -108,6 +111,7 @@ def _run(file: _File) -> None:
     """Run a Python file that declares layers; they register themselves."""
     before, path = _snapshot(), str(file.path.resolve())
     _state.before_python = _state.before_python or before
+    imported = set(sys.modules)
     try:
         runpy.run_path(path)
     except OSError as error:
@@ -117,15 +121,27 @@ def _run(file: _File) -> None:
         lines = [frame.lineno for frame in frames if frame.filename == path]
         line = lines[-1] if lines else getattr(error, "lineno", "?")
         raise InputError(f"{file.path}, line {line}: {type(error).__name__}: {error}") from None
-    changed = {"ldf"} if before[1] != ldf.DECLARED else set()
+    layers: list[type[Layer]] = [layer for layer in ldf.DECLARED if layer not in before[1]]
     for category, classes in record.DECLARED.items():
         for edition, layer in classes.items():
             if before[0][0].get(category, {}).get(edition) is not layer:
-                changed.add(layer.protocol)
+                layers.append(layer)
                 loaded.of(category).named.pop(("record", edition), None)
                 loaded.of(category).found.pop(("record", edition), None)
-    for protocol in changed:
+    for protocol in {layer.protocol for layer in layers}:
         _state.python_digests.setdefault(protocol, []).append(file.source.digest)
+    _forget_imports(set(sys.modules) - imported, {layer.__module__ for layer in layers})
+
+
+def _forget_imports(new: set[str], declaring: set[str]) -> None:
+    """Layers register when their module runs, so the next load must import the user's again."""
+    packages = {name.partition(".")[0] for name in declaring & new} - {"dissectors"}
+    libraries = tuple(map(sysconfig.get_path, ("stdlib", "platlib")))
+    for name in new if packages else ():
+        package, file = name.partition(".")[0], getattr(sys.modules[name], "__file__", None)
+        is_users = file and package in new and not file.startswith(libraries)
+        if package in packages or is_users:
+            del sys.modules[name]
 
 
 def _add_named(file: _File, show: Show) -> None:
@@ -150,7 +166,7 @@ def _add_found(files: list[_File], show: Show) -> None:
         if source.part and (key in added or catalogue.has(source)):
             continue
         if source.refusal:
-            _remark(show, "definition-refused", path, source.refusal, error=True)
+            show(Diagnosis("definition-refused", f"{path}, {source.refusal}"))
         elif source.part == "sp" and catalogue.built_in_editions(source.category):
             if not loaded.of(source.category).editions("sp", named=True):
                 text = "not used, as SP fields differ by vendor; name the file itself to use it"

@@ -34,7 +34,7 @@ def test_examples(page, tmp_path):
     blocks = BLOCK.findall(page.read_text())
     script = ""
     for language, text in blocks:
-        if name := re.match(r"# ([\w-]+\.(?:py|toml))\n", text):
+        if name := re.match(r"(?:#|//) ([\w-]+\.(?:py|toml|ast))\n", text):
             (tmp_path / name[1]).write_text(text)
         elif language == "python":
             script += text

@@ -292,6 +292,15 @@ def test_each_load_gives_its_own_values_and_digest(tmp_path):
     assert (catalogue.editions(199), loading.loaded_digests()) == ([], {})
 
 
+def test_a_python_file_that_imports_its_layers_loads_again(tmp_path, monkeypatch):
+    python_file(tmp_path, 3).rename(tmp_path / "site_category.py")
+    saved(tmp_path, b"import site_category", "site_all.py")
+    monkeypatch.syspath_prepend(tmp_path)
+    for _ in range(2):
+        loading.load_exactly([saved(tmp_path, b"import site_all", "main.py")])
+        assert next(api.read(block(199, "8005")))["cat199"]["i010"] == 15
+
+
 def test_an_edited_file_or_a_damaged_cache_is_read_again(tmp_path, monkeypatch):
     monkeypatch.setattr(loading.stored, "_folder", lambda: tmp_path / "cache")
     for scale, value in (("1/10", -21.5), ("1/5", -43), ("1/10", -21.5)):
