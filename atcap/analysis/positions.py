@@ -56,7 +56,7 @@ class Sites:
         self.known |= dict(map(parse_site, stated))
 
     def learn(self, tables: Iterable[Table]) -> None:
-        for table in (table for table in tables if table.nodes("cat034.i120")):
+        for table in (table for table in tables if table.instances("cat034.i120.lat")):
             lat, lon, height = (table.numbers(f"cat034.i120.{n}") for n in ("lat", "lon", "hgt"))
             # A radar that has not been told where it stands sends zeros.
             rows = places((np.abs(lat) <= 90) & (np.abs(lon) <= 180) & ((lat != 0) | (lon != 0)))

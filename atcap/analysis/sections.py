@@ -59,7 +59,7 @@ def overview(summary: Json) -> list[tuple[str, str]]:
         records += f", and {number(summary['copies'])} copies on other LANs"
     if summary["rate"]:
         mean, peak = _rates(summary["rate"])
-        records += f"; {mean} a second" + f", {peak} at the peak" * (peak != NOTHING)
+        records += f"; {mean} a second" + (f", {peak} at the peak" if peak != NOTHING else "")
     aircraft = f"{number(len(summary['aircraft']))} by address; "
     aircraft += counted(summary["codes"], "Mode 3/A code")
     return [("Input", files), ("Time", time), ("Records", records), ("Aircraft", aircraft)]
@@ -85,7 +85,7 @@ def sensors(summary: Json) -> Section:
     ]
     headings = ["Sensor", "Records>", "Mean/s>", "Peak/s>", "Addresses>", "Codes>", "Silences>"]
     brief = bool(rows) and summary["duration"] is not None and not summary["rate"]
-    notes = ["The capture is too short for rates."] * brief
+    notes = ["The capture is too short for rates."] if brief else []
     return Section("Sensors", [*headings, "Sends"], rows, notes)
 
 
@@ -127,7 +127,7 @@ def latencies(summary: Json) -> Section:
             number(latency["records"]),
             *(milliseconds(latency[key]) for key in ("min", "median", "p99", "max")),
             _drift(latency),
-            "clocks differ" * latency["clocks_differ"],
+            "clocks differ" if latency["clocks_differ"] else "",
         ]
         for sensor in summary["sensors"]
         for category in sensor["categories"]
@@ -172,7 +172,7 @@ def lans(summary: Json) -> Section:
             *(milliseconds(pair["skew"][key], 3) for key in ("min", "median", "max")),
         ])  # fmt: skip
     notes = [f"Two LANs, {a} and {b}, carry {n} sensors." for (a, b), n in hosts.items() if n > 1]
-    notes += ["Skew is in ms, and above zero where B is the later."] * bool(rows)
+    notes += ["Skew is in ms, and above zero where B is the later."] if rows else []
     headings = ["Sensor", "LAN A", "LAN B", "On both>", "Lost on A>", "Lost on B>"]
     return Section("Dual LANs", [*headings, "Skew min>", "Median>", "Max>"], rows, notes)
 
@@ -193,7 +193,7 @@ def silences(summary: Json) -> Section:
                 f"{lasting(found['threshold'])}, {lasting(found['total'])} in all; "
                 "these are the longest."
             )
-    notes += ["A sensor that sends only targets is also silent when it sees none."] * bool(rows)
+    notes += ["A sensor that sends only targets is also silent when it sees none."] if rows else []
     return Section("Silences", ["Sensor", "From", "For>"], rows, notes)
 
 
@@ -256,7 +256,8 @@ def items(summary: Json) -> Section:
             f"{name}={share(count, total)}" for name, count in present.items() if count < total
         ]
         for label, names in (("always", always), ("sometimes", others)):
-            rows += [[category["category"].upper(), label, " ".join(names)]] * bool(names)
+            if names:
+                rows.append([category["category"].upper(), label, " ".join(names)])
     return Section("Items", ["Category", "Present", "Items"], rows)
 
 
@@ -279,8 +280,10 @@ def cluster_states(summary: Json) -> Section:
         for each in cluster["states"][:SHOWN_STATES]
     ]
     more = len(cluster["states"]) - len(rows)
-    notes = [f"{counted(more, 'later change')} not shown; atcap stats -T json has them."] * bool(
-        more
+    notes = (
+        [f"{counted(more, 'later change')} not shown; atcap stats -T json has them."]
+        if more
+        else []
     )
     notes += [f"State {name}" for name in cluster.get("state_names", {}).values()]
     return Section("Cluster states", ["Time", "Frame>", "Node", "Event", "State>"], rows, notes)
@@ -290,7 +293,7 @@ def cluster_tracks(summary: Json) -> Section:
     cluster, rows = summary["cluster"] or {"links": []}, []
     for link in cluster["links"]:
         busiest = sorted(link["tracks"], key=lambda address: -link["tracks"][address])
-        more = [f"and {len(busiest) - SHOWN_TRACKS:,} more"] * (len(busiest) > SHOWN_TRACKS)
+        more = [f"and {len(busiest) - SHOWN_TRACKS:,} more"] if busiest[SHOWN_TRACKS:] else []
         counts = (
             link[key] for key in ("messages", "track_data", "requests", "stops", "cancellations")
         )

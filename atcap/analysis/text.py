@@ -52,7 +52,9 @@ def summary_text(summary: Json, with_aircraft: bool) -> str:
         *sections.CIDIN,
         *sections.CONTENTS,
     ]
-    for section in (part(summary) for part in parts + [sections.aircraft] * with_aircraft):
+    if with_aircraft:
+        parts.append(sections.aircraft)
+    for section in (part(summary) for part in parts):
         if section.rows or section.notes:
             lines += ["", section_text(section)]
     return "\n".join(lines)

@@ -3,18 +3,28 @@
 from __future__ import annotations
 
 import json
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from atcap.console.options import decoding_options, examples, files_argument, site_option
+from atcap.commands.simulate import Seconds
+from atcap.console.options import decoding_options, examples, files_argument, site_option, stacked
 
 if TYPE_CHECKING:
     from atcap.analysis.measures import Json
     from dissectors.decoding.settings import Settings
 
-FAILED, UNUSABLE = 1, 2
+UNUSABLE = 2  # the exit code
+
+terms_options = stacked(
+    click.option("--reference", "references", metavar="FILE", multiple=True,
+                 help="ADS-B, a tracker or another radar, for bias and position error."),
+    click.option("--limits", metavar="NAME_OR_TOML",
+                 help="Judge the figures by the limits named radar, or by your own."),
+    click.option("--period", metavar="SECONDS", type=Seconds(0.1, 60),
+                 help="The time in which each target is due once.  [default: measured]"),
+    site_option,
+)  # fmt: skip
 
 
 def _text(summary: Json) -> str:
@@ -40,73 +50,38 @@ def _text(summary: Json) -> str:
     ),
 )
 @files_argument
-@click.option("--reference", "references", metavar="FILE", multiple=True,
-              help="ADS-B, a tracker or another radar, for bias and position error.")  # fmt: skip
-@click.option("--limits", "limits_name", metavar="NAME_OR_TOML",
-              help="Judge the figures by the limits named radar, or by your own.")  # fmt: skip
+@terms_options
 @click.option("-Y", "--filter", "display_filter", metavar="FILTER",
               help="Count only the reports that match, such as those in a volume.")  # fmt: skip
-@click.option("--period", metavar="SECONDS", type=float,
-              help="The time in which each target is due once.  [default: measured]")  # fmt: skip
-@site_option
 @click.option("-T", "--output-format", "kind", type=click.Choice(["text", "json"]), default="text",
               show_default=True, help="What to print.")  # fmt: skip
 @click.option("-o", "--output", "path", metavar="PATH", help="Put the result in this file.")
 @decoding_options
 def command(
-    files: tuple[str, ...],
-    references: tuple[str, ...],
-    limits_name: str | None,
-    display_filter: str | None,
-    period: float | None,
-    sites: tuple[str, ...],
-    kind: str,
-    path: str | None,
-    settings: Settings,
+    files: tuple[str, ...], kind: str, path: str | None, settings: Settings, **given: Any
 ) -> int:
     """Measure sensors: detection, false reports, codes, errors."""
-    from atcap.analysis.positions import Sites
     from atcap.console.reading import with_progress
     from atcap.console.terminal import say, shown_diagnoses
-    from atcap.evaluation.evaluation import Evaluation
-    from atcap.evaluation.feed import Feed
-    from atcap.evaluation.limits import judge, read_limits
-    from atcap.evaluation.reference import Reference
+    from atcap.evaluation.evaluation import Evaluation, Terms
     from captures.files import whole_file
     from dissectors.decoding.reader import Reader
 
-    if period is not None and not 0.1 <= period <= 60:
-        raise click.BadParameter("it is from 0.1 to 60 seconds", param_hint="'--period'")
-    if "-" in files and "-" in references:
-        raise click.UsageError("standard input cannot be both an input and the reference")
-    selects = None
-    if display_filter and display_filter.strip():
-        from dissectors.filters import Filter
-
-        selects = Filter(display_filter).matches
-    limits, faults = read_limits(limits_name) if limits_name else ({}, [])
-    inputs = [*files, *references, *([limits_name] if limits_name else [])]
-    with whole_file(path, inputs) as stream, shown_diagnoses() as ours, shown_diagnoses() as theirs:
-        feed = Feed(Reader(files, settings, ours), Sites(sites, settings.map), period, selects)
-        reference = None
-        if references:
-            its = Feed(Reader(references, settings, theirs), Sites(sites, settings.map))
-            shared = {Path(n).resolve() for n in files} & {Path(n).resolve() for n in references}
-            reference = Reference(its, is_also_input=bool(shared))
-        evaluation = Evaluation(feed, reference)
-        for chunk in with_progress(feed.reader):
+    terms = Terms(**given)
+    with (
+        whole_file(path, [*files, *terms.files]) as stream,
+        shown_diagnoses() as ours,
+        shown_diagnoses() as theirs,
+    ):
+        reader = Reader(files, settings, ours)
+        evaluation = Evaluation(reader, terms, theirs)
+        for chunk in with_progress(reader):
             evaluation.add(chunk)
         summary = evaluation.summary()
-        summary["problems"] += faults
-        if limits_name:
-            judge(summary, limits)
-            if faults and summary["passed"]:  # a limit that could not be read was not met
-                summary["passed"] = None
         text = f"{json.dumps(summary, indent=2)}\n" if kind == "json" else _text(summary)
         stream.write(text.encode())
     for problem in summary["problems"]:
         say(problem)
-    compared = (each["figures"]["position_rms"]["count"] for each in summary["sensors"])
-    if faults or not summary["sensors"] or (references and not any(compared)):
+    if evaluation.falls_short or not summary["sensors"]:
         return UNUSABLE
-    return FAILED if summary.get("passed") is False or ours.has_errors or theirs.has_errors else 0
+    return summary.get("passed") is False or ours.has_errors or theirs.has_errors

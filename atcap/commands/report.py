@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from atcap.commands.check import ignore_option
+from atcap.commands.evaluate import UNUSABLE, terms_options
 from atcap.console.options import decoding_options, examples, files_argument
 
 if TYPE_CHECKING:
@@ -23,32 +24,37 @@ if TYPE_CHECKING:
 @files_argument
 @click.option("-o", "--output", "path", metavar="PAGE.html", required=True,
               help="The page to write.")  # fmt: skip
-@click.option("--site", "sites", metavar="SAC/SIC=LAT,LON[,METRES]", multiple=True,
-              help="A sensor's position, for putting its polar plots on the earth.")  # fmt: skip
+@terms_options
 @ignore_option
 @decoding_options
 def command(
     files: tuple[str, ...],
     path: str,
-    sites: tuple[str, ...],
     ignore: tuple[str, ...],
     settings: Settings,
+    **given: Any,
 ) -> int:
-    """Write one offline page of findings, statistics and pictures."""
+    """Write one offline page of findings, statistics, figures and pictures."""
     from atcap.checks.checker import Checker
     from atcap.checks.findings import SEVERITIES
     from atcap.console.reading import with_progress
-    from atcap.console.terminal import say
+    from atcap.console.terminal import say, shown_diagnoses
+    from atcap.evaluation.evaluation import Evaluation, Terms
     from atcap.report.page import Report
     from captures.files import whole_file
     from captures.text import counted
 
-    checker = Checker(files, settings, ignore=ignore)
-    report = Report(checker, sites)
-    with whole_file(path, files) as stream:
+    checker, terms = Checker(files, settings, ignore=ignore), Terms(**given)
+    with whole_file(path, [*files, *terms.files]) as stream, shown_diagnoses() as of_reference:
+        evaluation = Evaluation(checker.reader, terms, of_reference)
+        report = Report(checker, evaluation, terms.sites)
         for chunk in with_progress(checker.reader):
             report.add(chunk)
-        page, verdict = report.page()
+        page, verdict, figures = report.page()
         stream.write(page.encode())
     say(f"wrote {path}: " + ", ".join(counted(verdict.count(each), each) for each in SEVERITIES))
-    return int(bool(verdict.count("error")))
+    if evaluation.falls_short:
+        for problem in figures["problems"]:
+            say(problem)
+        return UNUSABLE
+    return bool(verdict.count("error") or of_reference.has_errors) or figures.get("passed") is False

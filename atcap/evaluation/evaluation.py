@@ -1,14 +1,22 @@
 """One pass over the chunks of a reader, and the figures that it leaves."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
 import numpy as np
 
 from atcap.analysis.measures import Json
+from atcap.analysis.positions import Sites
 from atcap.analysis.records import NONE
 from atcap.analysis.wording import moment
 from atcap.evaluation.feed import Feed, Stream
+from atcap.evaluation.limits import judge, read_limits
 from atcap.evaluation.reference import Reference
 from atcap.evaluation.sensor import Sensor, site_hint
+from captures.diagnoses import Diagnoses, InputError
 from dissectors.decoding.chunk import Chunk
+from dissectors.decoding.reader import Reader
 
 LAYOUT_VERSION = 1
 
@@ -17,11 +25,48 @@ def _span(first: float, last: float) -> str:
     return " to ".join(moment(each, None, with_date=True).split(".")[0] for each in (first, last))
 
 
-class Evaluation:
-    """Give it each chunk of the feed's reader as it comes, then ask for the summary."""
+@dataclass(frozen=True)
+class Terms:
+    """What the user asks of an evaluation."""
 
-    def __init__(self, feed: Feed, reference: Reference | None = None) -> None:
-        self._feed, self._reference = feed, reference
+    references: Sequence[str] = ()
+    limits: str | None = None
+    display_filter: str | None = None
+    period: float | None = None
+    sites: Sequence[str] = ()
+
+    @property
+    def files(self) -> list[str]:
+        """Inputs, which must not be overwritten."""
+        return [*self.references, *([self.limits] if self.limits else [])]
+
+
+def _reference(reader: Reader, terms: Terms, diagnoses: Diagnoses) -> Reference | None:
+    if not terms.references:
+        return None
+    ours = {Path(each).resolve() for each in reader.inputs if isinstance(each, str)}
+    if "-" in reader.inputs and "-" in terms.references:
+        raise InputError("standard input cannot be both an input and the reference")
+    sites = Sites(terms.sites, reader.settings.map)
+    feed = Feed(Reader(terms.references, reader.settings, diagnoses), sites)
+    return Reference(feed, is_also_input=any(Path(n).resolve() in ours for n in terms.references))
+
+
+class Evaluation:
+    """Give it each chunk of the reader as it comes, then ask for the summary."""
+
+    def __init__(self, reader: Reader, terms: Terms, of_reference: Diagnoses) -> None:
+        selects = None
+        if terms.display_filter and terms.display_filter.strip():
+            from dissectors.filters import Filter
+
+            selects = Filter(terms.display_filter).matches
+        self._feed = Feed(reader, Sites(terms.sites, reader.settings.map), terms.period, selects)
+        self._reference = _reference(reader, terms, of_reference)
+        self._is_judged = bool(terms.limits)
+        self._limits, self._faults = (
+            read_limits(terms.limits) if terms.limits else ({}, list[str]())
+        )
         self._sensors: dict[Stream, Sensor] = {}
 
     def add(self, chunk: Chunk) -> None:
@@ -46,9 +91,8 @@ class Evaluation:
         for stream, stretch in stretches:
             self._sensor(stream).add(stretch, self._reference)
 
-    def finish(self) -> list[Sensor]:
-        """The sensors that have reports, in the order of the summary."""
-        self._settle(last=True)
+    def sensors(self) -> list[Sensor]:
+        """Those that have reports, in the order of the summary."""
 
         def place(sensor: Sensor) -> tuple[bool, int, str, str]:
             source = sensor.identity.source
@@ -76,8 +120,9 @@ class Evaluation:
         return sensor.why_not_compared(why)
 
     def summary(self) -> Json:
-        """What `atcap evaluate -T json` prints, but for verdicts."""
-        sensors, files = self.finish(), [name for name, _ in self._feed.reader.containers]
+        """What `atcap evaluate -T json` prints."""
+        self._settle(last=True)
+        sensors, files = self.sensors(), [name for name, _ in self._feed.reader.containers]
         whys = [self._why_not_compared(each) if each.reports else None for each in sensors]
         problems = [
             f"{sensor.identity} is not compared: {why}"
@@ -88,9 +133,18 @@ class Evaluation:
             is_filtered = any(chains.intake.form for chains in self._feed.chains.values())
             what = "matches the filter" if is_filtered else "has a position"
             problems.append(f"nothing to evaluate: no target report {what}")
-        return {
+        summary = {
             "version": LAYOUT_VERSION,
             "inputs": files,
             "sensors": [each.summary(files, why) for each, why in zip(sensors, whys, strict=True)],
-            "problems": problems,
+            "problems": problems + self._faults,
         }
+        if self._is_judged:
+            judge(summary, self._limits, is_whole=not self._faults)
+        return summary
+
+    @property
+    def falls_short(self) -> bool:
+        """Whether limits or a reference were given, and could not be used."""
+        is_compared = any(sensor.compared for sensor in self._sensors.values())
+        return bool(self._faults or (self._reference and not is_compared))

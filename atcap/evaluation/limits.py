@@ -64,7 +64,7 @@ def _verdict(kind: Figure, value: float, count: int, limit: float) -> bool | str
     return meets if count >= needed else f"too little data: {needed:,} reports are needed"
 
 
-def judge(summary: Json, limits: Limits) -> None:
+def judge(summary: Json, limits: Limits, is_whole: bool) -> None:
     """Adds `limit` and `passed` to the figures, and `passed` to the sensors and the whole."""
 
     def overall(verdicts: list[bool | None]) -> bool | None:
@@ -77,5 +77,7 @@ def judge(summary: Json, limits: Limits) -> None:
             if found["value"] is not None:
                 verdict = _verdict(FIGURES[key], found["value"], found["count"], limit)
                 found["why" if isinstance(verdict, str) else "passed"] = verdict
-        sensor["passed"] = overall([sensor["figures"][key]["passed"] for key in limits])
+        verdicts = [sensor["figures"][key]["passed"] for key in limits]
+        # A limit that could not be read has not been met.
+        sensor["passed"] = overall(verdicts if is_whole else [*verdicts, None])
     summary["passed"] = overall([sensor["passed"] for sensor in summary["sensors"]])

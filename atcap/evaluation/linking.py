@@ -12,6 +12,7 @@ import numpy as np
 from atcap.analysis.records import NONE
 from atcap.evaluation.reports import Points, Reports
 from atcap.evaluation.rhythm import Rhythm
+from atcap.maps.earth import FLIGHT_LEVEL
 from captures.arrays import Floats, Ints, Mask, places, ranks
 
 MOST_MISSED = 10  # scans in a row; a longer gap ends the chain
@@ -146,7 +147,8 @@ class Links:
         excess = self._beyond_noise(a[far], moved[far]) - FASTEST * seconds[far]
         if self._is_polar:
             distance = np.abs(self._reports.point[a[far]])
-            excess -= np.where(distance < OVERHEAD, 2 * distance, 0)
+            is_low = self._reports.level[a[far]] * FLIGHT_LEVEL < distance / 2
+            excess -= np.where((distance < OVERHEAD) & ~is_low, 2 * distance, 0)
         reachable[far] = excess <= 0
         return np.asarray(reachable)
 

@@ -147,19 +147,26 @@ def of_sensor(summary: Json, sensor: Json) -> list[Section]:
     return [section for section in made if section.rows or section.notes]
 
 
+def _cell(key: str, found: Json) -> str:
+    shown = FIGURES[key].shown(found["value"])
+    return f"{shown} {VERDICTS[False]}" if found.get("passed") is False else shown
+
+
 def comparison(summary: Json) -> Section:
     """A row for each sensor that has figures, and a column for each figure that one has."""
     sensors = list(filter(has_figures, summary["sensors"]))
     keys = [key for key in FIGURES if any(s["figures"][key]["value"] is not None for s in sensors)]
     rows = [
-        [
-            name(sensor), number(sensor["reports"]), number(sensor["flights"]),
-            *(FIGURES[key].shown(sensor["figures"][key]["value"]) for key in keys),
-        ]
+        [name(sensor), number(sensor["flights"]), *(_cell(k, sensor["figures"][k]) for k in keys)]
         for sensor in sensors
-    ]  # fmt: skip
-    headings = ["Sensor", "Reports>", "Flights>", *(f"{FIGURES[key].title}>" for key in keys)]
-    return Section("Figures", headings, rows)
+    ]
+    notes = [verdict(summary)] if "passed" in summary else []
+    for sensor in sensors:
+        if (found := sensor["outages"])["count"]:
+            out = f"{counted(found['count'], 'outage')}, {lasting(found['total'])} in all"
+            notes.append(f"{name(sensor)} had {out}; detection leaves that time out.")
+    headings = ["Sensor", "Flights>", *(f"{FIGURES[key].title}>" for key in keys)]
+    return Section("Figures", headings, rows, notes)
 
 
 def verdict(summary: Json) -> str:

@@ -72,6 +72,10 @@ class Sensor:
         return self._chains.intake.frame(self._sites)
 
     @property
+    def source(self) -> int:
+        return self._chains.intake.source
+
+    @property
     def has_reports(self) -> bool:
         """Selected ones, or else only such as could not be used."""
         return bool(self.reports or not self._periods)
@@ -178,7 +182,7 @@ class Sensor:
 
     def why_not_compared(self, of_reference: str) -> str:
         if not self.frame.is_on_earth:
-            return site_hint(self._chains.intake.source)
+            return site_hint(self.source)
         return (
             "its reports have no times" if self._chains.intake.timing == "azimuth" else of_reference
         )

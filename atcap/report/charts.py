@@ -48,7 +48,7 @@ def charted(statistics: Statistics) -> list[Sensor]:
 
 
 def _of_busiest(statistics: Statistics) -> str:
-    return f" The {len(COLOURS)} busiest sensors." * (len(statistics.sensors) > len(COLOURS))
+    return f" The {len(COLOURS)} busiest sensors." if len(statistics.sensors) > len(COLOURS) else ""
 
 
 def _rates(timeline: Timeline, clock: Clock, edges: Floats) -> Floats:
@@ -97,7 +97,7 @@ def latency_chart(statistics: Statistics) -> Picture | None:
         # Another clock's offset would dwarf what happens.
         offset = round(sensor.latencies[sensor.main_category].median)
         offset *= abs(offset) > PLAUSIBLE[1]
-        label = f"{sensor.identity}" + f", from {offset:+,} s" * bool(offset)
+        label = f"{sensor.identity}, from {offset:+,} s" if offset else str(sensor.identity)
         shown = (1000 * (each - offset) for each in (timeline.means, timeline.least, timeline.most))
         times, means, least, most = (np.insert(each, gaps, np.nan) for each in (times, *shown))
         ends = np.diff(np.isnan(means), prepend=True) | np.diff(np.isnan(means), append=True)

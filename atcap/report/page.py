@@ -1,6 +1,6 @@
 """One pass for findings, statistics and samples, and the page that shows them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
@@ -14,13 +14,17 @@ from atcap.analysis.sections import Section
 from atcap.analysis.statistics import Statistics
 from atcap.checks.checker import Checker
 from atcap.checks.findings import SEVERITIES, Verdict
+from atcap.evaluation import sections as evaluated
+from atcap.evaluation.evaluation import Evaluation
 from atcap.report import charts, plans
+from atcap.report.detection import detection_charts
 from atcap.report.drawing import Picture, colour, style
-from atcap.report.samples import Plots, Weather
+from atcap.report.samples import Plots, Weather, gaps_of
 from captures.text import counted, printable
 from dissectors.decoding.chunk import Chunk
 
 MOST_ROWS = 300  # of any table
+MOST_NAMES = 24  # of sensors in a note, or with tables of their own
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Part:
     pictures: Sequence[Picture] = ()
     notes: Sequence[str] = field(default_factory=list)
     folded: bool = False  # whether its tables open on a click
+    lead: Section | None = None  # a table that stands first, and open
 
 
 def _text(value: object) -> object:
@@ -39,29 +44,45 @@ def _text(value: object) -> object:
     return printable(value) if type(value) is str else value
 
 
+def _performance(figures: Json, colours: Mapping[str, str]) -> Part:
+    sensors = list(filter(evaluated.has_figures, figures["sensors"]))
+    notes = [f"{each[0].upper()}{each[1:]}." for each in figures["problems"] if figures["sensors"]]
+    if short := [evaluated.name(s) for s in figures["sensors"] if not evaluated.has_figures(s)]:
+        listed = ", ".join(short[:MOST_NAMES]) + (" and others" if short[MOST_NAMES:] else "")
+        notes.append(f"No flight is long enough to give figures of {listed}.")
+    if not sensors:
+        return Part("Performance", notes=notes)
+    tables = [table for s in sensors[:MOST_NAMES] for table in evaluated.of_sensor(figures, s)]
+    pictures = detection_charts(figures, colours)
+    return Part("Performance", tables, pictures, notes, True, evaluated.comparison(figures))
+
+
 class Report:
-    def __init__(self, checker: Checker, sites: Iterable[str]) -> None:
+    def __init__(self, checker: Checker, evaluation: Evaluation, sites: Iterable[str]) -> None:
         self._checker, self._map = checker, checker.reader.settings.map
-        self._statistics = Statistics(checker.reader)
+        self._statistics, self._evaluation = Statistics(checker.reader), evaluation
         self._plots = Plots(self._statistics.register, Sites(sites, self._map))
         self._weather = Weather(self._statistics.register)
 
     def add(self, chunk: Chunk) -> None:
         self._checker.add(chunk)
+        self._evaluation.add(chunk)
         tables = self._statistics.add(chunk)
         self._plots.add(tables)
         self._weather.add(tables)
 
-    def page(self) -> tuple[str, Verdict]:
+    def page(self) -> tuple[str, Verdict, Json]:
+        """With the verdict of the checks, and the evaluation's summary."""
         verdict, summary = self._checker.finish(), self._statistics.summary()
+        figures = self._evaluation.summary()
         with style():
-            parts = self._parts(summary)
+            parts = self._parts(summary, figures)
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader(__package__), autoescape=True, finalize=_text,
             undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True,
         )  # fmt: skip
         names = [PurePath(each["file"]).name for each in summary["inputs"]]
-        more = f" and {counted(len(names) - 3, 'more input')}" * (len(names) > 3)
+        more = f" and {counted(len(names) - 3, 'more input')}" if len(names) > 3 else ""
         html = environment.get_template("page.html").render(
             title=", ".join(names[:3]) + more,
             overview=sections.overview(summary),
@@ -73,9 +94,9 @@ class Report:
             counted=counted,
             version=__version__,
         )
-        return html, verdict
+        return html, verdict, figures
 
-    def _parts(self, summary: Json) -> list[Part]:
+    def _parts(self, summary: Json, figures: Json) -> list[Part]:
         def tables(*makers: sections.Maker) -> list[Section]:
             return [table for make in makers if (table := make(summary)).rows or table.notes]
 
@@ -88,13 +109,19 @@ class Report:
             names.index(s.identity): colour(n) for n, s in enumerate(charts.charted(statistics))
         }
         weather = [plans.weather_view(names[n], maps) for n, maps in self._weather.maps().items()]
-        views, view_notes = plans.plan_views(self._plots, names, colours, self._map, len(weather))
+        gaps = gaps_of(self._evaluation.sensors(), names, self._plots.sites)
+        views, view_notes = plans.plan_views(
+            self._plots, gaps, names, colours, self._map, len(weather)
+        )
         states = charts.states_chart(statistics.clock, summary["cluster"])
         seen = [change["state"] for change in (summary["cluster"] or {}).get("states", ())]
         coverage = list(plans.coverage_views(self._map, seen)) if self._map else []
         return [
             Part("Sensors", tables(*sections.HEALTH)),
-            Part("Over time", (), [*filter(None, series)], [f"The input {why}."] * bool(too_short)),
+            _performance(figures, {str(names[n]): shade for n, shade in colours.items()}),
+            Part(
+                "Over time", (), [*filter(None, series)], [f"The input {why}."] if too_short else []
+            ),
             Part("Plan view", (), views + weather, view_notes),
             Part(
                 "Cluster",

@@ -33,6 +33,7 @@ MOST_LOCAL_VIEWS = 18
 MOST_STATES = 4
 STRAYS = 0.002  # the share of plots on each side that may lie outside a view
 SURFACE = 10 * NAUTICAL_MILE  # a view of less is in metres
+MISSED = "#e4002b"
 WEATHER_COLOURS = ("#b9c0c8", "#56b4e9", "#8fd0a4", "#d62748")  # by map variation
 _LEVELS = ListedColormap(colormaps["viridis"](np.linspace(0.9, 0, 256))).with_extremes(bad=FAINT)
 
@@ -41,7 +42,7 @@ def _by_level(axes: Axes, paths: pl.DataFrame) -> NDArray[Any]:
     levels = paths["level"].to_numpy()
     if np.isnan(levels).all():
         return to_rgba_array([colour(0)] * len(levels))
-    label = "flight level" + " (grey: none)" * bool(np.isnan(levels).any())
+    label = "flight level (grey: none)" if np.isnan(levels).any() else "flight level"
     scale = ScalarMappable(Normalize(0, max(float(np.nanquantile(levels, 0.99)), 10)), _LEVELS)
     bar = axes.figure.colorbar(scale, ax=axes, shrink=0.5, aspect=25, label=label)
     bar.outline.set_visible(False)
@@ -56,6 +57,15 @@ def _draw(axes: Axes, x: Floats, y: Floats, paths: pl.DataFrame, colours: NDArra
         LineCollection(segments, colors=colours[1:][joins], linewidths=min(weight, 1))
     )
     axes.scatter(x, y, s=(1.6 * weight) ** 2, c=colours, linewidths=0)
+
+
+def _cross(axes: Axes, x: Floats, y: Floats) -> str:
+    """Marks the gaps in flights, and says so."""
+    if not len(x):
+        return ""
+    size = float(np.clip(60 / np.sqrt(len(x)), 2.5, 5))
+    axes.plot(x, y, "x", color=MISSED, markersize=size, markeredgewidth=size / 5, zorder=2.5)
+    return " A red cross is where a flight was missed for a scan or more."
 
 
 def _bounds(values: Floats, also: Sequence[float], least: float) -> tuple[float, float]:
@@ -76,7 +86,7 @@ def _frame(
     axes.update_datalim([(west, south), (east, north)])
     axes.margins(0)
     outside = int(((x < west) | (x > east) | (y < south) | (y > north)).sum())
-    return f" {counted(outside, 'stray plot')} may lie outside the view." * bool(outside)
+    return f" {counted(outside, 'stray plot')} may lie outside the view." if outside else ""
 
 
 def _degrees(positive: str, negative: str) -> FuncFormatter:
@@ -101,7 +111,7 @@ def _near(lon: Any, middle: float) -> Any:
 
 
 def _mark(axes: Axes, x: float, y: float, name: str) -> None:
-    axes.plot(x, y, "^", color=INK, markeredgecolor="white", markersize=8)
+    axes.plot(x, y, "^", color=INK, markeredgecolor="white", markersize=8, zorder=3)
     paper = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
     axes.annotate(printable(name), (x, y), (7, -3), textcoords="offset points", bbox=paper)
 
@@ -128,8 +138,8 @@ def _outlines(
 
 
 def _earth_view(
-    paths: pl.DataFrame, names: Sequence[SensorId], colours: Mapping[int, str], sites: Sites,
-    coverage: CoverageMap | None, size: str,
+    paths: pl.DataFrame, gaps: pl.DataFrame, names: Sequence[SensorId],
+    colours: Mapping[int, str], sites: Sites, coverage: CoverageMap | None, size: str,
 ) -> tuple[str, str]:  # fmt: skip
     lat, lon = paths["lat"].to_numpy(), paths["lon"].to_numpy()
     middle = float(np.degrees(np.angle(np.exp(1j * np.radians(lon)).sum())))
@@ -143,7 +153,8 @@ def _earth_view(
             axes.plot([], [], color=colours[number], linewidth=2, label=str(names[number]))
         legend(axes)
     _draw(axes, lon, lat, paths, shades)
-    xs, ys, caption = [], [], ""
+    caption = _cross(axes, _near(gaps["lon"].to_numpy(), middle), gaps["lat"].to_numpy())
+    xs, ys = [], []
     for source in set(paths["source"].unique()) & set(sites.known):
         xs.append(_near(sites.known[source].lon, middle))
         ys.append(sites.known[source].lat)
@@ -154,25 +165,31 @@ def _earth_view(
         and coverage.states[coverage.default_state].map in coverage.grids
     ):
         _outlines(axes, coverage, None, middle, shaded=False)
-        caption = " Grey outlines are the stations' surveillance coverage."
+        caption += " Grey outlines are the stations' surveillance coverage."
     caption += _frame(axes, lon, lat, xs, ys, 0.002)
     return caption, data_uri(axes, dense=True)
 
 
-def _local_view(paths: pl.DataFrame, size: str) -> tuple[str, str]:
-    distance, azimuth = paths["distance"].to_numpy(), np.radians(paths["azimuth"].to_numpy())
+def _east_north(plots: pl.DataFrame, metres: float) -> tuple[Floats, Floats]:
+    distance, azimuth = plots["distance"].to_numpy(), np.radians(plots["azimuth"].to_numpy())
+    return distance / metres * np.sin(azimuth), distance / metres * np.cos(azimuth)
+
+
+def _local_view(paths: pl.DataFrame, gaps: pl.DataFrame, size: str) -> tuple[str, str]:
+    distance = paths["distance"].to_numpy()
     unit, metres = ("m", 1.0) if np.quantile(distance, 0.9) < SURFACE / 2 else ("NM", NAUTICAL_MILE)
-    x, y = distance / metres * np.sin(azimuth), distance / metres * np.cos(azimuth)
+    x, y = _east_north(paths, metres)
     axes = new_axes(*INCHES[size])
     axes.set_aspect(1, adjustable="datalim")
     axes.set(xlabel=f"{unit} east", ylabel=f"{unit} north")
     _draw(axes, x, y, paths, _by_level(axes, paths))
     _mark(axes, 0, 0, "")
-    return _frame(axes, x, y, [0], [0], 1.0), data_uri(axes, dense=True)
+    caption = _cross(axes, *_east_north(gaps, metres))
+    return caption + _frame(axes, x, y, [0], [0], 1.0), data_uri(axes, dense=True)
 
 
 def plan_views(
-    plots: Plots, names: Sequence[SensorId], colours: Mapping[int, str],
+    plots: Plots, gaps: pl.DataFrame, names: Sequence[SensorId], colours: Mapping[int, str],
     coverage: CoverageMap | None, beside: int,
 ) -> tuple[list[Picture], list[str]]:  # fmt: skip
     """One view of all that is on the earth, one for each other sensor, and notes on them.
@@ -189,12 +206,14 @@ def plan_views(
     pictures, notes = [], []
     if len(on_earth):
         its_size = "half" if rest == 1 else "whole"
-        caption, source = _earth_view(on_earth, names, colours, plots.sites, coverage, its_size)
-        whose = f" of {names[on_earth['sensor'][0]]}" * (on_earth["sensor"].n_unique() == 1)
+        caption, source = _earth_view(
+            on_earth, gaps.filter(is_placed), names, colours, plots.sites, coverage, its_size
+        )
+        whose = f" of {names[on_earth['sensor'][0]]}" if on_earth["sensor"].n_unique() == 1 else ""
         caption = f"{counted(len(on_earth), 'plot')}{whose}.{caption}"
         pictures.append(Picture("Plots and tracks", caption, source, its_size))
     for its in sorted(local[:MOST_LOCAL_VIEWS], key=lambda its: names[its["sensor"][0]].source):
-        caption, source = _local_view(its, size)
+        caption, source = _local_view(its, gaps.filter(~is_placed, sensor=its["sensor"][0]), size)
         caption = f"{counted(len(its), 'plot')}.{caption}"
         pictures.append(Picture(f"Plots of {names[its['sensor'][0]]}", caption, source, size))
     if len(paths) < plots.total:

@@ -1,12 +1,15 @@
 """What the pictures are drawn from, in a size that does not grow with the capture."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from atcap.analysis.positions import Sites, located, plots
-from atcap.analysis.records import NONE, Register
+from atcap.analysis.records import NONE, Register, SensorId
 from atcap.analysis.trajectories import joined, with_targets
+from atcap.evaluation.sensor import Sensor
 from captures.arrays import Ints, groups
 from dissectors.columns.table import Table
 
@@ -53,6 +56,22 @@ class Plots:
 
     def paths(self) -> pl.DataFrame | None:
         return joined(located(self._kept[0], self.sites)) if self._kept else None
+
+
+def gaps_of(sensors: Sequence[Sensor], names: Sequence[SensorId], sites: Sites) -> pl.DataFrame:
+    """Where flights were missed, in the columns of plots. `names` numbers the sensors."""
+    floats = dict.fromkeys(("lat", "lon", "distance", "azimuth", "level"), pl.Float64)
+    parts = [pl.DataFrame(schema={**floats, "sensor": pl.Int64, "source": pl.Int64, "slant": bool})]
+    for sensor in sensors:
+        if len(kept := sensor.cases["pd"].kept) and sensor.identity in names:
+            kept = kept.rename({"range": "distance"}, strict=False).with_columns(
+                sensor=names.index(sensor.identity),
+                source=sensor.source,
+                slant=sensor.frame.is_polar,
+            )
+            parts.append(kept)
+    every = pl.concat(parts, how="diagonal_relaxed").select(parts[0].columns)
+    return located(every.with_columns(pl.col(*floats).fill_null(np.nan)), sites)
 
 
 class Weather:

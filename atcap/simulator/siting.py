@@ -18,7 +18,7 @@ EASTMOST = 179.9999  # I034/120 does not hold 180
 
 def parse_place(text: str) -> Place:
     try:
-        lat, lon, metres = [*map(float, text.split(",")), *[0.0] * (text.count(",") == 1)]
+        lat, lon, metres = map(float, (f"{text},0" if text.count(",") == 1 else text).split(","))
     except ValueError:
         raise InputError(f"cannot read the site {text!r}; write it as in 45.88,16.31,220") from None
     if not (abs(lat) <= 90 and abs(lon) <= 180 and LOWEST <= metres <= HIGHEST):

@@ -8,7 +8,7 @@ import pytest
 from pyproj import Transformer
 from pytest import approx
 
-from atcap.output import geojson
+from atcap.output import trajectories
 from tests.radars import LAN_A, LAN_B, MIDNIGHT, block, captured, north, on, plot, tod
 from tests.support import SAMPLES, START, saved, udp_pcap
 
@@ -71,7 +71,7 @@ def test_a_track_number_used_again_is_another_line(features, second):
 
 
 def test_a_long_line_is_written_in_pieces_that_meet(features, chunked, monkeypatch):
-    monkeypatch.setattr(geojson, "MOST_HELD", 40)
+    monkeypatch.setattr(trajectories, "MOST_HELD", 40)
     found = features(captured(on(LAN_A, flight(200))), "--site", SITE)
     lines = [f["geometry"]["coordinates"] for f in found if f["geometry"]["type"] == "LineString"]
     assert all(a[-1] == b[0] for a, b in itertools.pairwise(lines))

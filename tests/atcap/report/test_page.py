@@ -74,8 +74,8 @@ def test_the_samples_in_chromium(page, tmp_path):
         seen = in_chromium(tmp_path, width)
         assert seen["title"].startswith(HOSTILE.replace("\u202e", "\\u202e"))
         assert seen["headings"] == [
-            "Findings", "Sensors", "Over time", "Plan view", "Cluster", "Coverage", "CIDIN",
-            "Contents",
+            "Findings", "Sensors", "Performance", "Over time", "Plan view", "Cluster", "Coverage",
+            "CIDIN", "Contents",
         ]  # fmt: skip
         titles = " ".join(seen["pictures"])
         for title in (
