@@ -81,7 +81,7 @@ def decoding_options_but_map(command: Callable[..., Any]) -> Callable[..., Any]:
 
 _output = stacked(
     click.option("-T", "--output-format", "kind",
-                 type=click.Choice(["text", "fields", "json", "csv", "parquet", "geojson"]),
+                 type=click.Choice(["text", "fields", "json", "csv", "parquet", "geojson", "kml"]),
                  help="What to print.  [default: text; with -e, fields]"),
     click.option("-V", "--tree", is_flag=True, help="Print every field, with units and meanings."),
     click.option("-x", "--hex", "hex_dump", is_flag=True, help="Print each record's bytes."),

@@ -13,6 +13,7 @@ from captures.arrays import Floats, Mask
 
 # Above this sine of the elevation, taking pressure altitude for height spoils the range.
 STEEPEST_SIGHT = 0.25
+WILD = 4  # times the deviation that nine in ten keep within: a jump, or another aircraft
 MOST_TIME_ERROR = 0.03  # seconds: the standard error beyond which a time bias is not given
 
 
@@ -85,6 +86,10 @@ class Biases:
 
     def add(self, found: Errors) -> None:
         error, rate = found.errors[:, found.shows_bias], found.rates[:, found.shows_bias]
+        if error.size:
+            apart = np.abs(error - np.median(error, axis=1, keepdims=True))
+            sound = (apart <= WILD * np.quantile(apart, 0.9, axis=1, keepdims=True)).all(axis=0)
+            error, rate = error[:, sound], rate[:, sound]
         self.count += error.shape[1]
         self._sums += np.sum([error, rate, error * error, rate * rate, error * rate], axis=2)
 

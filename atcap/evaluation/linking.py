@@ -24,9 +24,9 @@ STEEPEST = 1.7  # flight levels a second
 LEVEL_NOISE = 3.0  # flight levels
 LEVEL_COST = 100.0  # metres that one flight level counts for, among several candidates
 RANGE_NOISE, AZIMUTH_NOISE = 400.0, 0.02  # metres and radians between two reports of one place
-OVERHEAD = 15_000.0  # metres of slant range within which the azimuth can swing right round
-LATENESS = 0.1  # of a period: how far a report's time may be from that of its azimuth
-MOST_CANDIDATES = 64
+HEIGHT_ERROR = 500.0  # metres by which an aircraft may be above its flight level
+OVERHEAD = 20_000.0  # metres of slant range within which the azimuth can swing right round
+MOST_CANDIDATES = 128
 _TIME_BITS = 38  # of milliseconds, below a key
 
 # For pairs of an end and a start: the cost of joining them, or infinity.
@@ -72,11 +72,11 @@ class Links:
             earliest, latest = (scans - 0.5) * period, (scans + 0.5) * period
             if scans == 1 and not self._rhythm.turns:
                 earliest = 0.002
-            for keys in (reports.address, reports.track, reports.code if scans == 1 else discrete):
+            for keys in (reports.address, reports.track, discrete):
                 self._join(keys, earliest, latest, self._named)
             if self._rhythm.turns:  # the beam comes by at a known time, which leaves few to try
                 reach = FASTEST * latest / np.maximum(np.abs(reports.point[self._ends]), 1)
-                leeway = np.minimum(reach / (2 * np.pi) + LATENESS, 0.5)
+                leeway = np.minimum(reach / (2 * np.pi) + self._rhythm.lateness, 0.5)
                 self._join(
                     nameless, (scans - leeway) * period, (scans + leeway) * period, self._nearby
                 )
@@ -141,15 +141,22 @@ class Links:
         across = np.maximum(np.abs(turned.imag) - AZIMUTH_NOISE * distance * times, 0)
         return np.asarray(np.sqrt(turned.real**2 + across**2) - RANGE_NOISE * times)
 
-    def _is_reachable(self, a: Ints, moved: Points, seconds: Floats) -> Mask:
+    def _passed_overhead(self, a: Ints, b: Ints) -> Floats:
+        """The least metres flown, which near the zenith is far less than the plots are apart."""
+        point, level = self._reports.point, self._reports.level
+        height = np.fmax(level[a], level[b]) * FLIGHT_LEVEL + HEIGHT_ERROR
+        both = point[np.array([a, b])]
+        ground = both * np.sqrt(np.fmax(1 - (height / np.maximum(np.abs(both), 1)) ** 2, 0))
+        return np.asarray(np.abs(ground[1] - ground[0]))
+
+    def _is_reachable(self, a: Ints, b: Ints, moved: Points, seconds: Floats) -> Mask:
         reachable = np.abs(moved) <= FASTEST * seconds
         far = places(~reachable)
-        excess = self._beyond_noise(a[far], moved[far]) - FASTEST * seconds[far]
+        reachable[far] = self._beyond_noise(a[far], moved[far]) <= FASTEST * seconds[far]
         if self._is_polar:
-            distance = np.abs(self._reports.point[a[far]])
-            is_low = self._reports.level[a[far]] * FLIGHT_LEVEL < distance / 2
-            excess -= np.where((distance < OVERHEAD) & ~is_low, 2 * distance, 0)
-        reachable[far] = excess <= 0
+            point = self._reports.point
+            high = far[np.maximum(np.abs(point[a[far]]), np.abs(point[b[far]])) < OVERHEAD]
+            reachable[high] |= self._passed_overhead(a[high], b[high]) <= FASTEST * seconds[high]
         return np.asarray(reachable)
 
     def _step(self, a: Ints, b: Ints) -> tuple[Points, Floats, Floats]:
@@ -159,7 +166,7 @@ class Links:
 
     def _soonest(self, a: Ints, b: Ints) -> Floats:
         moved, seconds, _ = self._step(a, b)
-        return np.where(self._is_reachable(a, moved, seconds), seconds, np.inf)
+        return np.where(self._is_reachable(a, b, moved, seconds), seconds, np.inf)
 
     def _named(self, a: Ints, b: Ints) -> Floats:
         if not self._rhythm.turns:
@@ -167,7 +174,7 @@ class Links:
         moved, seconds, climbed = self._step(a, b)
         astray = np.abs(moved - np.nan_to_num(self._velocity(a, b)) * seconds)
         costs = astray + LEVEL_COST * np.minimum(climbed, 20)
-        return np.where(self._is_reachable(a, moved, seconds), costs, np.inf)
+        return np.where(self._is_reachable(a, b, moved, seconds), costs, np.inf)
 
     def _nearby(self, a: Ints, b: Ints) -> Floats:
         """With nothing but its place to go by, a report must be where the flight was heading."""

@@ -13,6 +13,7 @@ SHORTEST_PERIOD = 0.2  # seconds
 FEWEST_REVISITS = 5
 CELL = 4000.0  # metres: stands for the identity of reports that have none
 SPREAD = 0.35  # of a period: ADS-B's squitters come at random within a fifth of theirs
+LEAST_LATENESS = 0.02
 OUT_OF_STEP = 0.08  # of a turn; reports at random times are 0.25 out
 
 
@@ -20,6 +21,7 @@ OUT_OF_STEP = 0.08  # of a turn; reports at random times are 0.25 out
 class Rhythm:
     period: float  # seconds
     turns: bool
+    lateness: float = 0.0  # of a period: how far a report's time may be from that of its azimuth
 
 
 def _period(reports: Reports) -> float | None:
@@ -47,4 +49,5 @@ def rhythm_of(reports: Reports, is_polar: bool, stated: float | None) -> Rhythm 
     if not is_polar or len(reports) < 2:
         return Rhythm(period, turns=False)
     behind = np.diff(np.angle(reports.point)) / (2 * np.pi) - np.diff(reports.time) / period
-    return Rhythm(period, bool(np.median(np.abs(behind - np.rint(behind))) < OUT_OF_STEP))
+    usual, seldom = np.quantile(np.abs(behind - np.rint(behind)), [0.5, 0.95]).tolist()
+    return Rhythm(period, usual < OUT_OF_STEP, max(3 * seldom, LEAST_LATENESS))

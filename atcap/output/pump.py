@@ -18,6 +18,8 @@ from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.settings import Settings
 from dissectors.filters import packets
 
+ON_EARTH = ("geojson", "kml")
+
 
 @contextmanager
 def open_output(
@@ -32,10 +34,10 @@ def open_output(
         raise InputError(f"-V and -x are for text; they cannot go with {kind}")
     if (kind == "fields") != bool(columns) and kind in ("fields", "text"):
         raise InputError("-T fields needs -e FIELD" if kind == "fields" else "-T text takes no -e")
-    if kind == "geojson" and columns:
-        raise InputError("-T geojson takes no -e")
-    if request.sites and kind != "geojson":
-        raise InputError("--site is for -T geojson")
+    if kind in ON_EARTH and columns:
+        raise InputError(f"-T {kind} takes no -e")
+    if request.sites and kind not in ON_EARTH:
+        raise InputError("--site is for -T geojson and -T kml")
     if kind == "parquet":
         if not request.path or request.path == "-":
             raise InputError("-T parquet needs -o FOLDER")
@@ -48,12 +50,13 @@ def open_output(
         if kind == "csv":
             with csv_output(stream, columns) as output:
                 yield output
-        elif kind == "geojson":
+        elif kind in ON_EARTH:
             from atcap.analysis.positions import Sites
             from atcap.output.geojson import geojson_output
+            from atcap.output.kml import kml_output
 
             sites = Sites(request.sites, settings.map if settings else None)
-            with geojson_output(stream, sites) as output:
+            with (kml_output if kind == "kml" else geojson_output)(stream, sites) as output:
                 yield output
         elif kind == "json":
             yield line_output(stream, lambda chunk: json_lines(chunk, request.fields))

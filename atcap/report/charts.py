@@ -32,6 +32,8 @@ def _time_axes(clock: Clock, label: str, size: str, height: float = 2.9) -> Axes
 
     def spelt(seconds: float, _: int) -> str:
         text = moment(seconds, clock.kind, with_date=step >= DAY).replace(".000", "")
+        if step >= DAY and " 00:00:00" in text:
+            return text.replace(" 00:00:00", "")
         return re.sub(r"(\d\d:\d\d):00", r"\1", text) if step >= 60 else text
 
     axes.xaxis.set_major_locator(MultipleLocator(step))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MultipleLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, MultipleLocator, PercentFormatter
 
 from atcap.analysis.measures import Json
 from atcap.evaluation.sections import name
@@ -42,7 +42,8 @@ def _chart(
         axes.axhline(limits.pop(), color=FAINT, linestyle="--", linewidth=1, label="limit")
     lowest = min(axes.get_ylim()[0], 0.9)
     axes.set_ylim(max(lowest, 0), 1 + (1 - lowest) / 25)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     legend(axes)
     return axes
 

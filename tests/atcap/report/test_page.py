@@ -17,6 +17,7 @@ from dissectors.dabs.packings import encode
 from dissectors.decoding.reader import Reader
 from dissectors.decoding.settings import Settings
 from tests.radars import LAN_A, block, captured, on, plot, scans
+from tests.skies import Sky, recorded
 from tests.support import SAMPLES, START, pcap, saved, tool, udp_pcap
 
 HOSTILE = "<img src=x onerror=alert(1)>\"'&$x^{$\u202e.pcap"
@@ -154,3 +155,16 @@ def test_the_seven_real_radars(page, recordings):
     text = page(recordings / "radar-034-048.pcap")
     assert "Two LANs, 10.17.58.183 and 10.17.58.184, carry 7 sensors." in text
     assert text.count("<img") == 7  # one gives its position; the others have views of their own
+
+
+def test_figures_misses_and_verdicts(page, tmp_path):
+    sky = Sky(10)
+    plots = [each for each in sky.plots(bias=(150, 0, 0)) if each.aircraft or each.scan % 10 != 5]
+    adsb = saved(tmp_path, recorded([], sky.squitters()), "adsb")
+    text = page(recorded(plots, sky.service()), "--reference", adsb, "--limits", "radar", code=1)
+    assert ">99.00%<" in text and re.search(r'badge error">\+1(49|50)\.\d m FAIL<', text)
+    assert "range, NM" in svg(text, "Detection by range")
+    assert "limit" in svg(text, "Detection by azimuth")
+    assert "A red cross" in text and "A red cross" in page(recorded(plots))
+    assert "A red cross" not in page(recorded(sky.plots()))
+    assert "--limits takes radar" in page(recorded(plots), "--limits", "radr", code=2)
