@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from captures import foreign, network, pasted, pcap, pcapng, recordings, snoop
+from captures import foreign, json_objects, network, pasted, pcap, pcapng, recordings, snoop
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
 from captures.source import HEAD, Source
@@ -16,7 +16,7 @@ PLAIN_CHUNK = 1 << 21  # a plain file has no headers, so fewer bytes hold as man
 class Container:
     name: str
     recognises: Callable[[bytes], bool]
-    read: Callable[[Source, Diagnoses], Iterator[Batch]]
+    read: Callable[[Source, Diagnoses], Iterator[Batch]] | None  # None: it holds values, not bytes
     holds_asterix: bool = False  # whatever is in it is meant to be ASTERIX
 
 
@@ -39,6 +39,7 @@ CONTAINERS = {
         Container(
             "snoop", snoop.is_snoop, lambda s, d: network.payloads(snoop.read_snoop(s, d), d)
         ),
+        Container("json", json_objects.is_json, None),
         # Before the recordings, whose weak signs a long text shows by chance.
         Container("hex", pasted.is_pasted, pasted.read_pasted),
         Container("gps", recordings.is_gps, recordings.read_gps, holds_asterix=True),

@@ -2,15 +2,17 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from captures.arrays import Ints, Mask, groups, places
+from captures.arrays import Ints, Mask, groups, places, slices
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses, Diagnosis
 from captures.text import counted
 from dissectors.asterix import catalogue, rebuild, wrapping
+from dissectors.asterix.encode import Encoder
 from dissectors.asterix.faults import Misfits
 from dissectors.asterix.framer import Cutter, known_categories
 from dissectors.asterix.layers.block import HEADER
@@ -23,7 +25,7 @@ from dissectors.asterix.times import TimesOfDay
 from dissectors.asterix.wrapping import ORADIS_HEADER, Wrapping, Wrappings
 from dissectors.columns.chains import Chains
 from dissectors.columns.table import Table
-from dissectors.decoding.contract import Format
+from dissectors.decoding.contract import Encoded, Format
 from dissectors.decoding.rebuilding import Job, Rebuilt
 from dissectors.decoding.settings import Settings
 from dissectors.decoding.stamps import Stamped
@@ -48,6 +50,7 @@ class Asterix(Format):
         )
         self._misfits = Misfits(diagnoses, self.damaged)
         self._times = TimesOfDay()
+        self._encoder = Encoder(settings.editions)
         self._judged: tuple[Flow, Wrapping | None] | None = None
 
     def _stated(self) -> Wrapping | None:
@@ -143,6 +146,7 @@ class Asterix(Format):
             for table in decoded if category in ANNOUNCING else ():
                 self._senders.take_announcements(table)
             tables += decoded
+        self._encoder.written.clear()
         return self._times.added([self._with_oradis_times(table) for table in tables])
 
     def _with_oradis_times(self, table: RecordTable) -> RecordTable:
@@ -166,10 +170,20 @@ class Asterix(Format):
                 "empty-block", f"a {name} block has no records", frame, name, int(empty.sum())
             )
             blocks = blocks.take(places(~empty))
+        if self._encoder.written:
+            return list(self._as_written(batch, blocks))
         if category not in self.settings.editions:
             return [self._table(batch, *its) for its in self._senders.fits(category, batch, blocks)]
         layer = catalogue.record_class(category, self.settings.editions[category])
         return [self._table(batch, *fit(layer, batch, blocks))]
+
+    def _as_written(self, batch: Batch, blocks: Blocks) -> Iterator[RecordTable]:
+        data = slices(batch.data, blocks.start, blocks.end)
+        rows: dict[type[Record], list[int]] = {}
+        for row, key in enumerate(zip(batch.frame[blocks.payload].tolist(), data, strict=True)):
+            rows.setdefault(self._encoder.written[key], []).append(row)
+        for layer, its in rows.items():
+            yield self._table(batch, *fit(layer, batch, blocks.take(np.array(its))))
 
     def _table(
         self, batch: Batch, layer: type[Record], blocks: Blocks, records: Chains
@@ -208,6 +222,12 @@ class Asterix(Format):
                 Diagnosis("unknown-category", text, field=f"cat{category:03}"), count, whole=True
             )
         self._senders.report_unfitting()
+
+    def encode(self, record: Mapping[str, Any]) -> Encoded:
+        return self._encoder.encode(record)
+
+    def pack(self, frame: int, records: Sequence[Encoded]) -> list[bytes]:
+        return self._encoder.pack(frame, records)
 
     def rebuild(self, job: Job) -> Rebuilt:
         return rebuild.rebuild(job, self.wrappings)

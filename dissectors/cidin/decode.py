@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
 from captures.arrays import Ints, Mask, groups, places
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
 from dissectors.cidin import recognise
+from dissectors.cidin.encode import encode
 from dissectors.cidin.fault_queue import FaultQueue
 from dissectors.cidin.faults import frame_fault
 from dissectors.cidin.fcs import FCS_SIZE
 from dissectors.cidin.framer import Lines, line_spot
-from dissectors.cidin.line import bits_on_line
+from dissectors.cidin.line import bits_on_line, encode_line
 from dissectors.cidin.links import DATAGRAMS, LINE, LINK_TYPES
 from dissectors.cidin.packets import datagram_frames, link_frames, packet_spot
 from dissectors.cidin.rebuild import rebuild
 from dissectors.cidin.table import NOT_GIVEN, Frames, tabulate
 from dissectors.columns.table import Table
-from dissectors.decoding.contract import Format
+from dissectors.decoding.contract import Encoded, Format
 from dissectors.decoding.rebuilding import Job, Rebuilt
 from dissectors.decoding.settings import Settings
 
@@ -92,6 +96,14 @@ class Cidin(Format):
     def finish(self) -> None:
         self._lines.finish()
         self._faults.tell()
+
+    def encode(self, record: Mapping[str, Any]) -> Encoded:
+        return encode(record, self.settings.reverse_ldf_bits)
+
+    def pack(self, frame: int, records: Sequence[Encoded]) -> list[bytes]:
+        if self.name == LINE_FORMAT and not records[0].link_type:
+            return [encode_line(record.data for record in records)]
+        return super().pack(frame, records)
 
     def rebuild(self, job: Job) -> Rebuilt:
         return rebuild(job, self.carriers(job.chunk.batch))

@@ -1,6 +1,8 @@
 """DABS flows, from payloads to tables of messages."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +13,14 @@ from dissectors.columns.table import Table
 from dissectors.dabs import recognise
 from dissectors.dabs.channels import Channel, PlainFile, Rest
 from dissectors.dabs.dispatch import dissect
+from dissectors.dabs.encode import encode, line_words
 from dissectors.dabs.faults import CUT_SHORT, ENDS_MID_STREAM, MISSING_IDLE, Fault
 from dissectors.dabs.framer import Found
-from dissectors.dabs.packings import PACKINGS
+from dissectors.dabs.packings import PACKINGS, pack_messages
 from dissectors.dabs.rebuild import rebuild
 from dissectors.dabs.table import Placed, record_start, tables
 from dissectors.dabs.words import WORD_BITS
-from dissectors.decoding.contract import Damaged, Format
+from dissectors.decoding.contract import Damaged, Encoded, Format
 from dissectors.decoding.rebuilding import Job, Rebuilt
 from dissectors.decoding.settings import Settings
 from dissectors.decoding.streams import Stream, Streams
@@ -115,6 +118,12 @@ class Dabs(Format):
         for step in self._streams.finish():
             if not isinstance(step.found, Found):
                 self._report_rest(step.stream, *step.found)
+
+    def encode(self, record: Mapping[str, Any]) -> Encoded:
+        return encode(record)
+
+    def pack(self, frame: int, records: Sequence[Encoded]) -> list[bytes]:
+        return [pack_messages((line_words(record.data) for record in records), self.name)]
 
     def rebuild(self, job: Job) -> Rebuilt:
         return rebuild(job, self.name, self.diagnoses)

@@ -9,8 +9,9 @@ from captures.arrays import Ints, groups
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
 from dissectors.dabs.dispatch import size_of
+from dissectors.dabs.encode import line_words
 from dissectors.dabs.packings import PACKINGS, pack_messages
-from dissectors.dabs.table import DabsTable, line_words
+from dissectors.dabs.table import DabsTable
 from dissectors.dabs.words import DATA_BITS
 from dissectors.decoding.rebuilding import Job, Rebuilt
 
@@ -18,7 +19,7 @@ from dissectors.decoding.rebuilding import Job, Rebuilt
 def rebuild(job: Job, packing: str, diagnoses: Diagnoses) -> Rebuilt:
     if job.manner.only_records:
         built = [
-            (row, pack_messages((line_words(*record) for record in records), packing))
+            (row, pack_messages((line_words(t.record_bytes(n)) for t, n in records), packing))
             for row, records in job.by_payload()
         ]
         return job.result(np.zeros(len(job.among), bool), built)

@@ -11,8 +11,7 @@ from captures.batch import Batch
 from dissectors.columns.table import Table
 from dissectors.dabs.dispatch import size_of
 from dissectors.dabs.layers.reports import MESSAGES
-from dissectors.dabs.words import DATA_BITS, SHORT, WITH_PARITY
-from dissectors.vocabulary.wire import Cursor
+from dissectors.dabs.words import DATA_BITS, SHORT
 
 STRIDE = 16  # bytes from one record's data bits to the next's
 
@@ -73,10 +72,3 @@ def tables(batch: Batch, parts: Sequence[Placed]) -> list[Table]:
             )
         )  # fmt: skip
     return found
-
-
-def line_words(table: Table, row: int) -> list[int]:
-    """A record's words as they were sent."""
-    cursor = Cursor(table.record_bytes(row))
-    count = cursor.left * 8 // DATA_BITS
-    return [int(WITH_PARITY[cursor.take(DATA_BITS)]) for _ in range(count)]

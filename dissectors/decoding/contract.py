@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from captures.arrays import Ints, Mask
 from captures.batch import Batch, Flow
@@ -14,6 +14,7 @@ from dissectors.decoding.description import Choices, Description
 from dissectors.decoding.settings import Settings
 from dissectors.decoding.stamps import Stamped, field_stamps
 from dissectors.vocabulary import Layer
+from dissectors.vocabulary.wire import FieldError
 
 if TYPE_CHECKING:
     from dissectors.decoding.rebuilding import Job, Rebuilt
@@ -28,6 +29,14 @@ class Damaged:
     frame: int
     data: bytes
     dissect: Callable[[bytes], tuple[Sequence[Layer], str]]  # the layers read, and the cause
+
+
+class Encoded(NamedTuple):
+    """One record, made from its values."""
+
+    layer: type[Layer]
+    data: bytes
+    link_type: int = 0  # if only that link type can say all that the values do
 
 
 class Format:
@@ -64,6 +73,14 @@ class Format:
 
     def finish(self) -> None:
         """Report what is left over at the end of the input."""
+
+    def encode(self, record: Mapping[str, Any]) -> Encoded:
+        """From a record as it stands in JSON, with its `edition`; FieldError if it is unsound."""
+        raise FieldError("cannot be written from values", next(iter(record)))
+
+    def pack(self, frame: int, records: Sequence[Encoded]) -> list[bytes]:
+        """The payloads of that frame, which `decode` gets next and reads with the same layers."""
+        return [record.data for record in records]
 
     def rebuild(self, job: Job) -> Rebuilt:
         """Valid payloads for the job's records."""

@@ -81,6 +81,15 @@ class Reader:
             if len(chunk.batch) or chunk.tables:
                 yield chunk
 
+    def _batches(
+        self, container: containers.Container, source: Source, decoder: Decoder
+    ) -> Iterator[Batch]:
+        if container.read:
+            return container.read(source, self.diagnoses)
+        from dissectors.decoding.written import written_batches
+
+        return written_batches(source, decoder, self.diagnoses)
+
     def _chunks(self, name: str, source: Source) -> Iterator[Chunk]:
         stated = self.settings.container
         container = containers.CONTAINERS[stated] if stated else containers.identify(source)
@@ -92,7 +101,7 @@ class Reader:
         self.containers.append((name, container.name))
         self.decoders.append(decoder)
         census, errors_before = Census(), self.diagnoses.errors
-        for batch in container.read(source, self.diagnoses):
+        for batch in self._batches(container, source, decoder):
             if not decoder.flows:
                 census.add(batch)
             yield decoder.feed(batch)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, ClassVar
 
 from dissectors.vocabulary.field import ABSENT, Found, LayerField, is_automatic, unwrap
@@ -78,7 +78,7 @@ class Extended(Nested):
         sizes = [(fixed_bits(part) or 0) % 8 for part in parts]
         if set(sizes[:-1]) - {7} or sizes[-1] not in (0, 7):
             raise ValueError(f"{name}: each part must fill whole bytes, less its FX bit")
-        extra = [Surplus("extra", "Octets beyond the edition")] * bool(sizes[-1])
+        extra = [Surplus("extra", "Octets beyond the edition")] if sizes[-1] else []
         super().__init__(name, title, [*parts[0], *later, *extra])
         members = iter(self.members)
         self.parts = [[next(members) for _ in part] for part in parts]
@@ -129,18 +129,9 @@ class CompoundLayer(Layer):
         if is_automatic(fspec):
             # A sender's trailing empty octets are kept, so that its records rebuild as they were.
             shortest = len(fspec.value) if isinstance(fspec, Found) and fspec.value[-1] == 0 else 1
-            fspec = self._fspec(sent, shortest)
+            fspec = self.structure.fspec(sent, shortest)
         writer.put_bytes(fspec)
         self.write_each(writer, sent.values(), values)
-
-    def _fspec(self, places: Iterable[int], shortest: int) -> bytes:
-        width = self.structure.fspec_octets
-        per_octet = 8 if width else 7
-        size = width or max(shortest, max(places, default=0) // 7 + 1)
-        octets = bytearray(size if width else b"\1" * (size - 1) + b"\0")
-        for place in places:
-            octets[place // per_octet] |= 0x80 >> place % per_octet
-        return bytes(octets)
 
 
 class Compound(Nested):
@@ -158,6 +149,15 @@ class Compound(Nested):
                 raise ValueError(f"{name}.{field.name} has {field.bits} bits, not whole bytes")
         both = (each for field in fields for each in (field, getattr(field, "reading", None)))
         super().__init__(name, title, [Fspec(), *filter(None, both)])
+
+    def fspec(self, places: Collection[int], shortest: int = 1) -> bytes:
+        width = self.fspec_octets
+        per_octet = 8 if width else 7
+        size = width or max(shortest, max(places, default=0) // 7 + 1)
+        octets = bytearray(size if width else b"\1" * (size - 1) + b"\0")
+        for place in places:
+            octets[place // per_octet] |= 0x80 >> place % per_octet
+        return bytes(octets)
 
 
 class ExpansionLayer(CompoundLayer):

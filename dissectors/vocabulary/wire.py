@@ -75,7 +75,7 @@ class Cursor:
         if self.bit + bits > self.end * 8:
             size = (self.bit % 8 + bits + 7) // 8
             raise DecodeError(
-                f"needs {size} byte{'s' * (size != 1)}, {self.left} left", self.offset
+                f"needs {size} {'byte' if size == 1 else 'bytes'}, {self.left} left", self.offset
             )
 
     def take(self, bits: int) -> int:
