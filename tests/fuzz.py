@@ -27,9 +27,10 @@ from dissectors.asterix import catalogue
 from dissectors.asterix.catalogue.loaders import loaded, stored
 from dissectors.asterix.layers.block import AsterixBlock
 from tests import fuzz_text
+from tests.captures import test_files, test_links, test_tcp
 from tests.captures.test_forms import DATED, OTHERS
 from tests.filters import CAPTURE
-from tests.support import ROOT, SAMPLES, udp_pcap
+from tests.support import ROOT, SAMPLES, pcap, udp_pcap
 
 LONGEST_CASE = 20  # seconds of CPU time
 MOST_MEMORY = 1 << 20  # KiB, for the whole process
@@ -47,7 +48,9 @@ COMMANDS = [
     "check {input} --map {map}",
     "replay {input} -w {output}.pcap --retime --topspeed",
 ]
-FORMATS = "asterix oradis dabs dabs16 dabs12 cidin cidin-line final gps rff rply hex pcap pcapng"
+FORMATS = (
+    "asterix oradis dabs dabs16 dabs12 cidin cidin-line final gps rff rply hex pcap pcapng snoop"
+)
 DEFINITIONS = sorted((ROOT / "tests" / "definitions" / "files").iterdir())
 WORD = re.compile(rb"[\w./^-]+")
 
@@ -62,6 +65,10 @@ def execute(arguments):
 def corpus():
     random.seed(0)
     inputs = [make() for make in {**DATED, **OTHERS}.values()]
+    inputs += [make() for make in {**test_links.OVER_IP, **test_files.ARCHIVES}.values()]
+    inputs += [test_links.llc(), test_links.with_other_blocks(), *test_links.OTHER_KINDS.values()]
+    inputs += [pcap(frames, step=step) for frames, step, _ in test_tcp.CASES.values()]
+    inputs += [b"".join(test_files.BLOCKS + test_files.UNKNOWN * 3 + test_files.BLOCKS)]
     for category in catalogue.categories():
         layer = catalogue.record_class(category)
         blocks = [bytes(AsterixBlock(records=[layer.random()])) for _ in range(6)]

@@ -59,9 +59,11 @@ ARCHIVES = {
     "zip": lambda: zipped(dict(reversed(FILES.items()))),
     "stored zip": lambda: zipped(method=zipfile.ZIP_STORED),
     "zip by bzip2": lambda: zipped(method=zipfile.ZIP_BZIP2),
-    "zip.gz": lambda: gzip.compress(zipped()),
+    "zip.gz": lambda: gzip.compress(zipped(), mtime=0),
     "zip in tar": lambda: tar({"day.zip": zipped()}),
-    "gzip in zip": lambda: zipped({name: gzip.compress(data) for name, data in FILES.items()}),
+    "gzip in zip": lambda: zipped(
+        {name: gzip.compress(data, mtime=0) for name, data in FILES.items()}
+    ),
     "from a mac": lambda: zipped({"a/": b"", "__MACOSX/a/._r": b"?", "a/.DS_Store": b"?", **FILES}),
 }
 
