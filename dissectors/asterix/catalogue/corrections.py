@@ -46,16 +46,12 @@ def forms(field: Definition) -> Iterator[Definition]:
 
 
 def fields_at(holder: Definition, path: str) -> list[Definition]:
-    """At a path such as "500/SDP/XY". A choice's case is named by its values: "IAS/IAS:1"."""
+    """At a path such as "500/SDP/XY"."""
     found = [holder]
-    for step in path.split("/"):
-        name, _, case = step.partition(":")
+    for name in path.split("/"):
         inside = (m for field in found for form in forms(field) for m in members(form))
         found = [member for member in inside if member["name"] == name]
-        if case:
-            key = [int(value) for value in case.split(",")]
-            found = [form for f in found for its, form in f.get("cases", ()) if list(its) == key]
-    return [field.get("entry", field) for field in found]
+    return found
 
 
 def editions_of(file: Definition) -> dict[str, Definition]:
@@ -64,13 +60,20 @@ def editions_of(file: Definition) -> dict[str, Definition]:
     return {**file["editions"], **expansions}
 
 
-def _as_defined(changes: Mapping[str, Any]) -> Definition:
-    defined = copy.deepcopy(dict(changes))
-    if "lsb" in changes:
-        defined["lsb"] = number(changes["lsb"])
-    if "meanings" in changes:
-        defined["meanings"] = [list(pair) for pair in enumerate(changes["meanings"])]
-    return defined
+def _change(field: Definition, changes: Mapping[str, Any]) -> None:
+    entry = field.get("entry", field)
+    for key, value in changes.items():
+        if key == "title":
+            field[key] = value
+        elif key == "lsb":
+            entry[key] = number(value)
+        elif key == "meanings":
+            entry[key] = [list(pair) for pair in enumerate(value)]
+        elif key == "order":
+            by_name = {member["name"]: member for member in entry["fields"]}
+            entry["fields"] = [by_name[name] for name in value]
+        else:
+            entry[key] = value
 
 
 def corrected(
@@ -85,9 +88,9 @@ def corrected(
             if name in correction.get("editions", [name]):
                 for path, changes in correction["set"].items():
                     for field in fields_at(edition, path):
-                        field.update(_as_defined(changes))
+                        _change(field, changes)
     for path, limits in table(RANGES).get(str(category), {}).items():
         for edition in editions_of(file).values():
             for field in fields_at(edition, path):
-                field.update(limits)
+                _change(field, limits)
     return file

@@ -6,6 +6,7 @@ import atcap
 from dissectors.asterix.catalogue import corrections, definitions
 from tests.blocks import block
 from tests.corrections import ALL, without
+from tests.support import udp_pcap, values
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -51,3 +52,23 @@ def test_slave_tracks():
     tracks = {"sui": 3, "stn": 8, "sui2": 4, "stn2": 18, "sui3": 5, "stn3": 3}
     assert record["cat032"]["i050"] == tracks
     assert record["cat032"]["i060"]["mode3a"] == "5071"
+
+
+@pytest.mark.parametrize(
+    ("edition", "record", "name", "wanted"),
+    [
+        ("4=1.13", "8140 0007 0920 ffff80 fff8", "cat004.i170.tt1", [-1]),
+        ("4=1.13", "8140 0007 0920 ffff80 fff8", "cat004.i170.cf1", [-2]),
+        ("20=1.11", "810108 0007 80 0004 0004 fffd", "cat020.i500.dop.xy", [-0.75]),
+        # Devices 1, 7 and 14.
+        ("20=1.11", "810104 0007 02 2041", "cat020.i400.bit1", [0, 1]),
+        ("20=1.11", "810104 0007 02 2041", "cat020.i400.bit7", [0, 1]),
+        ("20=1.11", "810104 0007 02 2041", "cat020.i400.bit6", [1, 0]),
+        ("48=1.32", "81010102 0007 04 80 04 c0", "cat048.re.md5.tos", [-0.5]),
+        ("62=1.18", "81010102 0007 20 fffe", "cat062.i340.height", [-50]),
+    ],
+)
+def test_values(edition, record, name, wanted):
+    category, _, edition = edition.partition("=")
+    data = udp_pcap([block(int(category), bytes.fromhex(record))])
+    assert values(atcap.read(data, editions={int(category): edition}), name) == wanted

@@ -64,5 +64,9 @@ def test_each_range_names_a_number():
     for category, ranges in corrections.table(definitions.RANGES).items():
         editions = corrections.editions_of(definitions.load(category)).values()
         for path in ranges:
-            kinds = {f["kind"] for each in editions for f in corrections.fields_at(each, path)}
+            kinds = {
+                f.get("entry", f)["kind"]
+                for each in editions
+                for f in corrections.fields_at(each, path)
+            }
             assert kinds and kinds <= {"integer", "quantity"}, (category, path)
