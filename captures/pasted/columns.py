@@ -12,11 +12,12 @@ from captures.pasted.digits import (
     from_hex,
     is_mostly_hex,
     looks_like_base64,
+    plain_hex,
 )
 from captures.pasted.pieces import Unreadable
 from captures.pasted.shapes import is_whole
 
-WORD = re.compile(r"""[^\s,;|"'=()<>\[\]{}]+""")
+WORD = re.compile(r"""[^\s,;|"'`*=()<>\[\]{}]+""")
 BYTE = re.compile(r"(?:0[xX]|\\x)[0-9a-fA-F]{1,2}|[0-9a-fA-F]{2}")
 DIGITS = re.compile(r"(?:0[xX])?(?:[0-9a-fA-F]{2})++|(?:(?:\\x)?[0-9a-fA-F]{2}[:-]?)++")
 LABEL = re.compile(r"^[A-Za-z_]*[G-Zg-z_][A-Za-z_]*:(?=.)")
@@ -45,7 +46,7 @@ def _candidate(words: list[str], start: int, end: int) -> Candidate:
     try:
         data = bytes.fromhex(text)
     except ValueError:
-        data = from_hex(text) or b""
+        data = plain_hex(text) or b""
     return Candidate(start, end, data, end - start <= SHORTEST and text.replace(" ", "").isdigit())
 
 

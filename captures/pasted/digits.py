@@ -2,6 +2,7 @@
 
 import binascii
 import re
+from contextlib import suppress
 
 from captures.pasted.pieces import Unreadable
 from captures.pasted.shapes import is_whole
@@ -43,6 +44,13 @@ def from_hex(text: str) -> bytes | None:
     if stray:
         raise Unreadable(f"{stray[0]!r} is not a hex digit")
     raise Unreadable(f"{str(odd)[:16]!r} has an odd number of hex digits")
+
+
+def plain_hex(text: str) -> bytes | None:
+    """None also for hex that has a fault."""
+    with suppress(Unreadable):
+        return from_hex(text)
+    return None
 
 
 def from_base64(text: str) -> bytes | None:

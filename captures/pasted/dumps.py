@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from captures.pasted.pieces import Extent, Piece, Run
 from captures.pasted.shapes import begins_well, blocks_at_end
@@ -13,6 +14,8 @@ WIDEST_ROW = 1200  # characters; xxd goes up to 256 bytes
 MOST_REPEATED = 1 << 16  # bytes that one "*" may stand for
 OFFSET = re.compile(r"\s*(?:0x)?([0-9a-fA-F]{3,16})(h?:|h|\s+[-|:](?=\s))?(?=\s|$)")
 GROUP = re.compile(r"(\s+(?:[-|]\s+)?|-)([0-9a-fA-F]{2,8})(?![^\s|-])")
+LOGGED = re.compile(r".{0,40}\d:\d\d:\d\d")
+INNER_OFFSET = re.compile(r"(?<=\s)(?:0x)?[0-9a-fA-F]{3,7}[08]:?\s")
 OCTAL_SIZES = {3: 1, 6: 2}  # od's bytes and words, by their digits
 SHOWN = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 
@@ -79,6 +82,16 @@ def row_of(line: str) -> Row | None:
     return Row(offset[1], data, marked, word=width // 2)
 
 
+def logged_row(line: str) -> Row | None:
+    """A row behind the time and level that a logger puts before each line."""
+    if len(line) <= WIDEST_ROW and LOGGED.match(line):
+        for start in islice(INNER_OFFSET.finditer(line), 3):
+            row = row_of(line[start.start() :])
+            if row and row.has_text:
+                return row
+    return None
+
+
 def _follows(row: Row, before: Row) -> bool:
     here = row.offsets()
     steps = (here[radix] - at for radix, at in before.offsets().items() if radix in here)
@@ -87,7 +100,7 @@ def _follows(row: Row, before: Row) -> bool:
 
 def is_dump(lines: Sequence[str]) -> bool:
     """A first column of hex digits is no proof: it may count lines, or be bytes itself."""
-    rows = [row for row in map(row_of, lines) if row]
+    rows = [row for line in lines if (row := row_of(line) or logged_row(line))]
     for row, after in zip(rows, [*rows[1:], None], strict=False):
         at_start = not row.offset.strip("0")
         if row.has_text and len(row.data) >= 4:

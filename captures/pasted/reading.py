@@ -7,8 +7,9 @@ from contextlib import suppress
 from captures.batch import LARGEST_PACKET
 from captures.diagnoses import Diagnoses
 from captures.pasted import digits, literals
-from captures.pasted.columns import Columns
-from captures.pasted.dumps import Dump, is_dump, row_of
+from captures.pasted.columns import SURELY_DATA, Columns
+from captures.pasted.digits import plain_hex
+from captures.pasted.dumps import Dump, is_dump, logged_row, row_of
 from captures.pasted.pieces import Extent, Piece, Unreadable
 from captures.pasted.shapes import is_whole
 from captures.pasted.times import Found, Moment, Times
@@ -18,12 +19,6 @@ TOO_LONG = f"it is over the limit of {LARGEST_PACKET // 1024} KiB"
 SOURCE = re.compile(r"(?:/\* )?([A-Z][\w /-]{1,60}) \(\d+ bytes?\)(?::| \*/)\s*")
 SPOILT_BASE64 = re.compile(r"[A-Za-z0-9]\S{23,}")
 DECIMALS = re.compile(r"\s*(?:-?\d{1,3}\s*,\s*){3,}+(?:-?\d{1,3}\s*)?", re.ASCII)
-
-
-def _plain(text: str) -> bytes | None:
-    with suppress(Unreadable):
-        return digits.from_hex(text)
-    return None
 
 
 class Text:
@@ -47,7 +42,9 @@ class Text:
         plain, logged, headings = [], [], 0
         for text in map(digits.uncommented, sample):
             found = times.find(text)
-            if (not found or found.is_bare_number) and len(_plain(text) or b"") >= digits.SHORTEST:
+            if (not found or found.is_bare_number) and len(
+                plain_hex(text) or b""
+            ) >= digits.SHORTEST:
                 plain.append(text)
             else:
                 logged.append(_without(text, found))
@@ -125,18 +122,20 @@ class Text:
             yield from self._line(line)
 
     def _dumped(self, line: str) -> Iterator[Piece]:
-        row = row_of(line)
+        row, found = row_of(line), None
+        if not row:
+            row, found = logged_row(line), self._times.find(line)
         if self._dump and line.strip() == "*":
             self._dump.repeats = True
         elif row and (row.data or self._dump):
             if self._dump and not row.offset.strip("0"):
                 yield from self.close()
                 self._derived = False
-            self._dump = self._dump or Dump(self._number, self._time(), row, self._fail)
+            self._dump = self._dump or Dump(self._number, self._time(found), row, self._fail)
             yield from self._dump.add(self._number, row)
-        elif found := self._times.find(line):
+        elif found:
             self._heading_time = found.moment
-        elif is_whole(data := _plain(digits.uncommented(line)) or b""):
+        elif is_whole(data := plain_hex(digits.uncommented(line)) or b""):
             yield from self.close()
             yield Piece(self._number, data, self._time())
         elif self._dump and self._dump.is_due(line):
@@ -160,7 +159,7 @@ class Text:
             return
         code = digits.uncommented(code)
         found = self._times.find(code)
-        if found and found.is_bare_number and not self._is_numbered and _plain(code):
+        if found and found.is_bare_number and not self._is_numbered and plain_hex(code):
             found = None
         rest = _without(code, found)
         if self._is_array(rest):
@@ -193,7 +192,7 @@ class Text:
             count = len(literals.NUMBER.findall(match[1]))
             if not match[2]:
                 return True  # it goes on
-            if count > digits.SHORTEST and (not _plain(text) or DECIMALS.fullmatch(match[1])):
+            if count > digits.SHORTEST and (not plain_hex(text) or DECIMALS.fullmatch(match[1])):
                 return True
         return False
 
@@ -207,18 +206,20 @@ class Text:
                 yield from self.close()
 
     def _payload(self, text: str, found: Found | None) -> bytes | None:
-        if not found and not self._is_numbered and (data := _plain(text)):
+        if not found and not self._is_numbered and (data := plain_hex(text)):
             return data
-        if DECIMALS.fullmatch(text) and not _plain(text):
+        if DECIMALS.fullmatch(text) and not plain_hex(text):
             numbers = literals.NUMBER.findall(text)
             return literals.from_numbers(numbers, literals.is_decimal(numbers))
         if whole := self._columns.whole_payload(text):
             if self._is_numbered and whole[1] and not found:
                 self._remark("log-columns", f"{whole[1][0]!r} is taken for a column, not for bytes")
             return whole[0]
-        if not found and not self._is_log:
-            return digits.from_hex(text)
-        return self._columns.likely_payload(text) or (None if found else digits.from_hex(text))
+        data = self._columns.likely_payload(text) if found or self._is_log else None
+        # Among plain lines of hex, one with a time is most likely a title.
+        if data and (self._is_log or len(data) >= SURELY_DATA):
+            return data
+        return None if found else digits.from_hex(text)
 
 
 def _without(text: str, found: Found | None) -> str:
@@ -239,7 +240,7 @@ def holds_bytes(sample: Sequence[str], only_plain: bool) -> bool:
     for line in sample:
         code = digits.uncommented(line)
         bare = "".join(digits.hex_words(code))
-        if len(_plain(code) or b"") >= digits.SHORTEST:
+        if len(plain_hex(code) or b"") >= digits.SHORTEST:
             return True
         if len(code) > 16 and len(bare) >= 6 and not digits.NOT_HEX.search(bare):
             return True

@@ -28,12 +28,14 @@ _ZONE = rf"""
     (?:\ ?(?P<zone>{"|".join(ZONES)}|[A-Z]{{1,2}}[SD]T)(?![A-Za-z]))?
     (?:\ ?(?P<sign>[-+])(?P<east>[01]\d):?(?P<east_minutes>[0-5]\d)(?!\w)|\+(?P<east2>[01]\d)\b)?
 """
+# After a comma, digits may as well be the next column.
+_FRACTION_AHEAD = r"\d{3}(?:\d{3})?(?![\da-fA-F,])|\d{1,9}[;\t]|\d{3},\d{3}\ +ETHER"
 # Neither end may touch more hex: 12:00:01 is a time, and 30:12:00:01 is four bytes.
 CLOCK = re.compile(
     rf"""(?<![\w.])(?<!\b[0-9a-fA-F]{{2}}[:-])
     (?:(?P<date>{_DATE})(?:[-T_:]|[\s,;|"]{{1,4}}))?
     (?P<hour>[0-2]?\d)(?P<colon>:|(?(date)[-.]?|(?!)))(?P<minute>[0-5]\d)(?P=colon)(?P<s>[0-6]\d)
-    (?:(?:\.|[,:](?=\d{{3}}(?:\d{{3}})?(?![\da-fA-F])))(?P<fraction>\d{{1,12}})
+    (?:(?:\.|[,:](?={_FRACTION_AHEAD}))(?P<fraction>\d{{1,12}})
       (?:,(?P<micro>\d{{3}})(?=\ +ETHER))?)?  # as in Wireshark's K12 text
     (?:\ ?(?P<half>[AP]M)\b)?{_ZONE}
     (?(month3)(?:\ (?P<year5>(?:19|20)\d\d)\b)?)

@@ -152,6 +152,7 @@ SPELLINGS = {
     "base64": lambda p: base64.b64encode(p).decode(),
     "base64 for URLs": lambda p: base64.urlsafe_b64encode(p).decode().rstrip("="),
     "wrapped": lambda p: wrap(p.hex(" "), 47),
+    "markdown": lambda p: f"- `{p.hex()}`",
     "wrapped stream": lambda p: wrap(p.hex(), 40),
     "quoted in mail": lambda p: textwrap.indent(output("xxd", p), "> "),
     "spaces lost in a web page": lambda p: each(
@@ -212,6 +213,7 @@ TIMES = {
     "17 1718280001.000000001": ISO,
     "12:00:01": 43201,
     "12:00:01:": 43201,
+    "12:00:01,5;": 43201.5,
     "12:00:01:250": 43201.25,
     "\x1b[32m9:00:01.5\x1b[0m": 32401.5,
     "12:00:01 AM": 1,
@@ -241,6 +243,8 @@ LOGS = {
     "base64": lambda p: f"12:00:01 RX {base64.b64encode(p).decode()}",
     "heading": lambda p: f"12:00:01 received {len(p)} bytes\n{wrap(p.hex(' '), 47)}",
     "wrapped": lambda p: f"12:00:01 RX {wrap(p.hex(' '), 47)}",
+    "dump": lambda p: textwrap.indent(output("xxd", p), "12:00:01 DEBUG "),
+    "a column like milliseconds": lambda p: f"12:00:01,123,{p.hex()}",
     "messages between": lambda p: f"12:00:00 peer deadbeef01 is up\n12:00:01 RX {p.hex()}",
 }
 
@@ -368,6 +372,16 @@ def test_a_dump_of_a_capture_file(read):
 def test_lines_that_are_payloads_stay_so(payloads):
     for mark in " :-":
         assert read_text(each(lambda p: p.hex(mark), payloads))[1] == payloads  # noqa: B023
+
+
+def test_a_title_with_a_time_is_neither_payload_nor_time(read):
+    run = read("2024-06-01 12:00:00 from 02:00:00:00:00:01\n" + each(bytes.hex))
+    assert (run.code, run.err, values(run.records, "time")) == (0, "", [])
+
+
+def test_escaped_quotes_begin_no_string():
+    """Each would be followed to the end of the line."""
+    assert read_text(each(repr) + "\\'" * 200_000) == ("hex", PAYLOADS, "")
 
 
 def test_other_files_are_left_to_others():
