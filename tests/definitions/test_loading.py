@@ -1,6 +1,7 @@
 """`--load` and ATCAP_LOAD with small invented files. Expected values are worked out by hand."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -65,6 +66,12 @@ def test_files_as_windows_saves_them(tmp_path, name, encoding):
     assert next(api.read(REPORT, load=[path]))["cat199"] == REPORTED
 
 
+def test_json_with_a_comment_and_numbers_as_text(tmp_path):
+    text = re.sub(r'": ([0-9.]+)', r'": "\1"', (FILES / "weather.json").read_text())
+    path = saved(tmp_path, f"// from the vendor\n{text}".encode(), "weather.json")
+    assert next(api.read(REPORT, load=[path]))["cat199"] == REPORTED
+
+
 def test_the_variable_serves_commands_and_python(atcap, report, monkeypatch):
     paths = [FILES / "vendor-re.ast", "", FILES / "weather.xml"]
     monkeypatch.setenv("ATCAP_LOAD", os.pathsep.join(map(str, paths)))
@@ -112,6 +119,15 @@ def test_an_sp_layout_inside_xml(tmp_path):
     change = f'<Fixed length="1">\n          {octet}', f'<Fixed length="2">{halves}'
     record = next(api.read(REPORT, load=[edited(tmp_path, "weather.xml", change)]))
     assert record["cat199"]["spf"] == {"byte": 0xABC, "byte_2": 0xD}
+
+
+@pytest.mark.parametrize(
+    ("bounds", "value"), [('min="-90"', -21.5), ('max="3276.7"', -21.5), ('max="6000"', 6532.1)]
+)
+def test_a_range_tells_a_sign_that_xml_leaves_out(tmp_path, bounds, value):
+    changes = (' encode="signed"', ""), ('min="-90" max="60"', bounds)
+    path = edited(tmp_path, "weather.xml", *changes)
+    assert next(api.read(REPORT, load=[path]))["cat199"]["i020"] == value
 
 
 def test_long_runs_of_spare_bits(tmp_path):

@@ -15,7 +15,7 @@ from dissectors.asterix.catalogue.loaders.parsed import (
 )
 
 SPECS_HEAD = re.compile(r"(?:\s|//.*|/\*(?s:.*?)\*/)*+(?:asterix|ref)[ \t]+[0-9]")
-JSON_HEAD = re.compile(r'\s*\{\s*(?:"|\Z)')
+JSON_HEAD = re.compile(r'(?:\s|//.*)*+\{\s*(?:"|\Z)')
 
 
 def _text(data: bytes) -> str:

@@ -53,6 +53,7 @@ class Node(dict[str, Any]):
 
 
 def _tree(text: str) -> Any:
+    text = re.sub(r"(?m)^[ \t]*//.*", "", text)  # people comment their files
     breaks = [match.start() for match in re.finditer("\n", text)]
     opened: list[int] = []
     lines = []  # of the objects, in the order in which they end
@@ -103,7 +104,7 @@ def _element(node: Node, bits: int) -> Definition:
     data_type = node.text("data_type")
     if data_type in KINDS:
         return element | {"kind": KINDS[data_type]}
-    if data_type == "digits" and node.get("digit_bit_length") == 3:
+    if data_type == "digits" and node.text("digit_bit_length") == "3":
         return element | {"kind": "octal"}
     if data_type not in ("", "int", "uint"):
         raise node.error(f"the data type {data_type!r:.40} is not supported")
@@ -121,7 +122,7 @@ def _fx_name(node: Node) -> str | None:
     """The name of a bitfield's last bit, if that is an FX bit."""
     if node.get("type") == "fixed_bitfield":
         for bits in node.listed("items", Node):
-            if FX.fullmatch(bits.text("name")) and bits.get("start_bit") == 0:
+            if FX.fullmatch(bits.text("name")) and str(bits.get("start_bit")) == "0":
                 return str(bits.text("name"))
     return None
 
@@ -181,7 +182,7 @@ def _sequence(nodes: list[Node]) -> Definition:
     condition = fx = None
     for node in nodes:
         wanted = node.text("optional_variable_name") if node.get("optional") else None
-        if fx and wanted == fx and node.get("optional_variable_value") == 1:
+        if fx and wanted == fx and node.text("optional_variable_value") == "1":
             parts.append([])
             condition = wanted
         elif wanted != condition or fx:

@@ -1,5 +1,6 @@
 """Names that every output can use, and that change no column of ours."""
 
+import math
 import re
 import unicodedata
 
@@ -32,6 +33,14 @@ def _text(text: str) -> str:
     return shown.strip()
 
 
+def _has_signed_range(field: Definition) -> bool:
+    """Old files forget the sign, but give a minimum below 0, or a maximum that spares a bit."""
+    half = field.get("lsb", 1) * 2 ** (field["bits"] - 1)
+    if "minimum" in field:
+        return bool(field["minimum"] < 0)
+    return math.isclose(field.get("maximum", 0), half, rel_tol=0.01)
+
+
 def _settle_element(field: Definition, title: str) -> None:
     """Fill in what neither the file nor an item of ours has said."""
     bits = field["bits"]
@@ -41,7 +50,7 @@ def _settle_element(field: Definition, title: str) -> None:
             field["kind"] = "integer"  # not hex text
     field.setdefault("role", "")
     if field["kind"] in ("integer", "quantity"):
-        field.setdefault("signed", field.get("minimum", 0) < 0)
+        field.setdefault("signed", _has_signed_range(field))
     else:
         field.pop("signed", None)
     if field["kind"] == "quantity":
