@@ -5,21 +5,33 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from captures.arrays import Mask
+from captures.arrays import Ints, Mask
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses, InputError
 from captures.endpoints import Endpoint, as_address, host_and_port
 from replay.parcel import Parcel
 
 Side = tuple[str, int | None]  # a host and a port; either may be left open
+OTHERS = -1  # in place of a sensor: those that no selector names
 
 
 def _side(text: str) -> Side:
     host, port = host_and_port(f":{text}" if text.isdecimal() else text)
     if (host and not as_address(host)) or (not host and port is None):
-        forms = "PORT, HOST, HOST:PORT, from:HOST[:PORT] or line:N"
+        forms = "PORT, HOST, HOST:PORT, from:HOST[:PORT], line:N or sensor:SAC/SIC"
         raise InputError(f"cannot read the flow {text!r}; write it as {forms}")
     return str(as_address(host) or ""), port
+
+
+def _sensor(text: str) -> int:
+    codes = [part.strip() for part in text.split("/")]
+    if len(codes) != 2 or not all(
+        code.isdecimal() and len(code) < 4 and int(code) < 256 for code in codes
+    ):
+        raise InputError(
+            f"cannot read the sensor {text!r}; write it as SAC/SIC, as in sensor:25/13"
+        )
+    return int(codes[0]) << 8 | int(codes[1])
 
 
 def _fits(side: Side, host: str, port: int) -> bool:
@@ -28,12 +40,13 @@ def _fits(side: Side, host: str, port: int) -> bool:
 
 @dataclass(frozen=True)
 class Selector:
-    """Flows, by where they went, where they came from, or the recorder's line."""
+    """Flows, by where they went, where they came from, the recorder's line, or their sensor."""
 
     text: str
     destination: Side = ("", None)
     source: Side = ("", None)
     line: int | None = None
+    sensor: int | None = None  # SAC * 256 + SIC
 
     @classmethod
     def parse(cls, text: str) -> "Selector":
@@ -42,19 +55,24 @@ class Selector:
             word, _, rest = part.strip().partition(":")
             if word == "line" and rest.isdecimal():
                 selector = replace(selector, line=int(rest))
+            elif word == "sensor":
+                selector = replace(selector, sensor=_sensor(rest))
             elif word == "from":
                 selector = replace(selector, source=_side(rest))
             else:
                 selector = replace(selector, destination=_side(part.strip()))
         return selector
 
-    def covers(self, batch: Batch) -> Mask:
+    def covers(self, batch: Batch, sensor: Ints | int) -> Mask:
+        """`sensor` is that of each payload's records."""
         fitting = [
             _fits(self.destination, flow.dst, flow.dport)
             and _fits(self.source, flow.src, flow.sport)
             for flow in batch.flows
         ]
         covered = np.array(fitting, bool)[batch.flow]
+        if self.sensor is not None:
+            covered &= sensor == self.sensor
         return covered if self.line is None else covered & (batch.line == self.line)
 
 
@@ -83,22 +101,23 @@ class Router:
         self._as_captured = self.places == [None]
         self._numbers = {place: number for number, place in enumerate(self.places)}
         self._unused = {*routing.flows, *(selector for selector, _ in routing.routes)}
+        self.sensors = sorted({each.sensor for each in self._unused if each.sensor is not None})
 
-    def _covered(self, selector: Selector, batch: Batch) -> Mask:
-        if (covered := selector.covers(batch)).any():
+    def _covered(self, selector: Selector, batch: Batch, sensor: Ints | int) -> Mask:
+        if (covered := selector.covers(batch, sensor)).any():
             self._unused.discard(selector)
         return covered
 
-    def selected(self, batch: Batch) -> Mask:
-        covered = [self._covered(selector, batch) for selector in self._routing.flows]
+    def selected(self, batch: Batch, sensor: Ints | int = OTHERS) -> Mask:
+        covered = [self._covered(selector, batch, sensor) for selector in self._routing.flows]
         return np.any(covered, axis=0) if covered else np.ones(len(batch), bool)
 
-    def __call__(self, parcel: Parcel) -> Parcel:
+    def __call__(self, parcel: Parcel, sensor: Ints) -> Parcel:
         batch, routing = parcel.batch, self._routing
-        left = selected = self.selected(batch)
+        left = selected = self.selected(batch, sensor)
         taking: dict[int, Mask] = {}
         for selector, place in routing.routes:
-            covered = self._covered(selector, batch) & selected
+            covered = self._covered(selector, batch, sensor) & selected
             number = self._numbers[place]
             taking[number], left = covered | taking.get(number, False), left & ~covered
         for default in [None] if self._as_captured and not routing.captured else routing.to:

@@ -54,6 +54,7 @@ class Plan:
     duration: float | None = None
     display_filter: str | None = None
     edits: Sequence[Edit] = ()
+    clones: int = 1  # how many targets each becomes
     retime: bool = False
     raw: bool = False
     link: LinkSettings | None = None
@@ -102,6 +103,7 @@ class Session:
         self.rewriter = Rewriter(
             self._router, plan.display_filter, plan.edits, plan.retime,
             measures_line=bool(plan.pace.line_rate), for_link=plan.link is not None,
+            clones=plan.clones,
         )  # fmt: skip
         self._playlist = Playlist(
             plan.inputs, plan.settings, self.rewriter, plan.window, self._note_untimed

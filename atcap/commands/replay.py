@@ -17,7 +17,8 @@ _destinations = stacked(
                  help="Send to udp://HOST:PORT, to a server at tcp://HOST:PORT, or to a client of"
                  " tcp-listen://HOST:PORT. May be repeated."),
     click.option("--flow", "flows", metavar="FLOW", multiple=True,
-                 help="Send only this flow: PORT, HOST, HOST:PORT, from:HOST[:PORT] or line:N."),
+                 help="Send only this flow: PORT, HOST, HOST:PORT, from:HOST[:PORT], line:N or"
+                 " sensor:SAC/SIC."),
     click.option("--route", "routes", metavar="FLOW=URL", multiple=True,
                  help="Send this flow there instead."),
     click.option("--captured-addresses", is_flag=True,
@@ -60,7 +61,9 @@ _rates = stacked(
 _rewriting = stacked(
     click.option("--retime", is_flag=True, help="Shift every time of day to the present."),
     click.option("--set", "edits", metavar="FIELD=VALUE", multiple=True,
-                 help="Change a field in every record that has it."),
+                 help="Change a field in every record that has it; FIELD+=N adds to it."),
+    click.option("--clone", metavar="N", type=click.IntRange(1, 100), default=1,
+                 help="Turn each target into N, which fly side by side."),
     filter_option,
     click.option("--drop", metavar="CHANCE", type=CHANCE, default=0,
                  help="Lose packets, each with this chance, as in 0.01 or 1%."),

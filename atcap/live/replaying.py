@@ -81,6 +81,8 @@ def _link(options: Options, routing: Routing) -> LinkSettings | None:
         return None
     if len(routing.named) != 1 or routing.captured or options["capture"] or options["raw"]:
         raise InputError("--cidin-link needs one named peer, and takes neither -w nor --raw")
+    if options["clone"] > 1:
+        raise InputError("--clone cannot go with --cidin-link: a link carries no target reports")
     if options["reorder"]:
         raise InputError("--reorder cannot go with --cidin-link: the link counts on a line's order")
     return LinkSettings(**stated)
@@ -105,6 +107,7 @@ def make_plan(settings: Settings, options: Options) -> Plan:
         loops=options["loop"], limit=options["limit"], duration=options["duration"],
         display_filter=options["display_filter"], edits=[Edit.parse(e) for e in options["edits"]],
         retime=options["retime"], raw=options["raw"], link=_link(options, routing),
+        clones=options["clone"],
     )  # fmt: skip
 
 

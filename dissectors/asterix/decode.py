@@ -33,6 +33,8 @@ from dissectors.decoding.streams import Streams
 
 LENGTH_OF_TEXT = 0x0900  # the least that two characters give, read as LEN: a tab comes first
 MAY_OMIT_SOURCE = 1
+# Alerts, requests and coordination name targets, but report none.
+ABOUT_TARGETS = ("cat004", "cat017", "cat018", "cat032", "cat150")
 
 
 class Asterix(Format):
@@ -231,6 +233,10 @@ class Asterix(Format):
 
     def rebuild(self, job: Job) -> Rebuilt:
         return rebuild.rebuild(job, self.wrappings)
+
+    def has_targets(self, table: Table) -> bool:
+        has_positions = any(map(table.role_names, ("range", "x", "lat")))
+        return has_positions and table.protocol not in ABOUT_TARGETS
 
     def undecodable(self, job: Job) -> Mask:
         return job.among & ~rebuild.fully_covered(job, self.wrappings)

@@ -6,16 +6,11 @@ from captures.arrays import Floats, Ints, groups
 from dissectors.asterix.table import RecordTable
 from dissectors.columns.table import Table
 from dissectors.decoding.calendar import completed
+from dissectors.decoding.sources import sources as sources
 from dissectors.vocabulary.elements import DAY
 
 TRUNCATED, REFERENCE = "cat001", "cat002"
 PERIOD = 512  # seconds that I001/141 counts before it wraps
-
-
-def sources(table: Table) -> Ints:
-    """SAC * 256 + SIC of each record, or -1."""
-    both = table.role_numbers("sac") * 256 + table.role_numbers("sic")
-    return np.nan_to_num(both, nan=-1).astype(np.int64)
 
 
 class TimesOfDay:

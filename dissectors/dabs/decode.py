@@ -16,6 +16,7 @@ from dissectors.dabs.dispatch import dissect
 from dissectors.dabs.encode import encode, line_words
 from dissectors.dabs.faults import CUT_SHORT, ENDS_MID_STREAM, MISSING_IDLE, Fault
 from dissectors.dabs.framer import Found
+from dissectors.dabs.layers.reports import DabsMap, DabsRtqc, DabsStatus, DabsStrobe
 from dissectors.dabs.packings import PACKINGS, pack_messages
 from dissectors.dabs.rebuild import rebuild
 from dissectors.dabs.table import Placed, record_start, tables
@@ -127,6 +128,9 @@ class Dabs(Format):
 
     def rebuild(self, job: Job) -> Rebuilt:
         return rebuild(job, self.name, self.diagnoses)
+
+    def has_targets(self, table: Table) -> bool:
+        return table.layer not in (DabsStrobe, DabsRtqc, DabsMap, DabsStatus)
 
     def undecodable(self, job: Job) -> Mask:
         return np.zeros(len(job.among), bool)  # a piece of a line need not hold any message

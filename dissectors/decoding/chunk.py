@@ -29,6 +29,9 @@ class Chunk:
     def with_tables(self, tables: Sequence[Table]) -> Chunk:
         return replace(self, tables=[table for table in tables if len(table)])
 
+    def format_of(self, table: Table) -> Format:
+        return self.formats[self.batch.flows[self.batch.flow[table.payload[0]]]]
+
     def order(self) -> Ints:
         """The records of all tables, numbered one table after another, in capture order."""
         keys = [np.zeros(0, np.int64), *(table.order for table in self.tables)]

@@ -86,6 +86,10 @@ class Format:
         """Valid payloads for the job's records."""
         raise NotImplementedError
 
+    def has_targets(self, table: Table) -> bool:
+        """Whether the table's positions and identities are a sensor's reports of targets."""
+        return False
+
     def undecodable(self, job: Job) -> Mask:
         """Which of the batch's payloads have bytes that gave no record, besides the damaged."""
         return job.among & ~job.with_records
