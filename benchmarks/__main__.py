@@ -8,6 +8,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.harness import compile_packages
+
+compile_packages()
 names = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 with tempfile.TemporaryDirectory() as folder:

@@ -1,9 +1,12 @@
 """Timing whole processes, and printing figures beside their targets."""
 
+import compileall
+import io
 import os
 import subprocess
 import sys
 import time
+import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +14,9 @@ from statistics import median
 
 ATCAP = [str(Path(sys.executable).with_name("atcap"))]
 REPEATS = 5000
+ROOT = Path(__file__).parent.parent
+PACKAGES = ("atcap", "captures", "dissectors", "lua_export", "replay")
+RELEASE = "26d2bfe"  # the commit of the last release
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,26 @@ def measure(command: Sequence[object], runs: int = 3) -> Measured:
     return by_turns(command, runs=runs)[0]
 
 
+def compile_packages(root: Path = ROOT) -> None:
+    """As installing does. Where Python may write no bytecode, each run would compile again."""
+    for package in PACKAGES:
+        compileall.compile_dir(root / package, quiet=1)
+
+
+def released(folder: Path) -> list[str]:
+    """The command of the last release, taken from git, on the libraries that are installed."""
+    home = folder / "release"
+    start = f"import sys; sys.path[0] = {str(home)!r}; from atcap.cli import main; main()"
+    command = [sys.executable, "-c", start]
+    if not home.exists():
+        archive = ["git", "-C", str(ROOT), "archive", "--format=zip", RELEASE, *PACKAGES]
+        packed = subprocess.run(archive, check=True, stdout=subprocess.PIPE).stdout
+        zipfile.ZipFile(io.BytesIO(packed)).extractall(home)
+        compile_packages(home)
+        _once([*command, "fields", "cat048"])  # fills its cache of definitions
+    return command
+
+
 def report(what: str, figure: str, target: str = "", met: bool | None = None) -> None:
     verdict = "" if met is None else " met" if met else " MISSED"
     print(f"{what:58} {figure:44} {target}{verdict}".rstrip(), flush=True)
@@ -69,7 +95,7 @@ def repeated(source: Path, times: int, folder: Path) -> Path:
     """A file that holds the records of a pcap, or the bytes of any other file, many times."""
     target = folder / f"{source.stem}-{times}{source.suffix}"
     if not target.exists():
-        data, header = source.read_bytes(), 24 * (source.suffix == ".pcap")
+        data, header = source.read_bytes(), 24 if source.suffix == ".pcap" else 0
         with target.open("wb") as stream:
             stream.write(data[:header])
             for _ in range(times):
