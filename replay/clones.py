@@ -16,12 +16,12 @@ from dissectors.columns.roles import serves
 from dissectors.columns.table import Instances, Table
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.sources import sources
+from dissectors.vocabulary.units import FLIGHT_LEVEL, LENGTHS, NAUTICAL_MILE
 from replay.bits import Draft, encoded, put_bits, put_wide
 from replay.edits import role_instances
 from replay.identities import Identities, TrackNumbers
 
-METRES = {"m": 1.0, "NM": 1852.0, "FL": 30.48, "ft": 0.3048}
-SPACING = 2 * METRES["NM"]
+SPACING = 2 * NAUTICAL_MILE
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 EQUATOR, ECCENTRICITY_SQUARED = 6_378_137.0, 6.69438e-3  # WGS 84
 
@@ -52,10 +52,10 @@ def _pairs(table: Table, first: str, second: str) -> Iterator[tuple[Instances, I
 
 
 def _polar(table: Table, rho: Instances, theta: Instances) -> Change:
-    unit, angle = METRES[rho.element.unit], np.radians(theta.numbers)
+    unit, angle = LENGTHS[rho.element.unit], np.radians(theta.numbers)
     level = table.role_column("atcap.level").fill_null(0).to_numpy()[rho.records]
     slant = rho.numbers * unit
-    height = np.minimum(np.abs(level) * METRES["FL"], slant)
+    height = np.minimum(np.abs(level) * FLIGHT_LEVEL, slant)
     ground = np.sqrt(slant**2 - height**2)
     x, y = ground * np.sin(angle), ground * np.cos(angle)
 
@@ -68,7 +68,7 @@ def _polar(table: Table, rho: Instances, theta: Instances) -> Change:
 
 
 def _cartesian(table: Table, x: Instances, y: Instances) -> Change:
-    unit, old_x, old_y = METRES[x.element.unit], x.numbers, y.numbers
+    unit, old_x, old_y = LENGTHS[x.element.unit], x.numbers, y.numbers
 
     def change(clone: int, data: Bytes) -> Ints:
         east, north = displacement(clone)
@@ -138,7 +138,7 @@ class Cloner:
     def _changes(self, table: Table) -> Iterator[Change]:
         for roles, moving in POSITIONS.items():
             for one, other in _pairs(table, *roles):
-                if moving is _geographic or one.element.unit in METRES:
+                if moving is _geographic or one.element.unit in LENGTHS:
                     yield moving(table, one, other)
         for found in role_instances(table, "address"):
             distinct, keys = np.unique(found.raw, return_inverse=True)

@@ -3,16 +3,11 @@
 import numpy as np
 
 from atcap.analysis.records import SERVICE_MESSAGES
-from atcap.maps.earth import FLIGHT_LEVEL, FOOT, NAUTICAL_MILE
 from captures.arrays import Floats
 from dissectors.columns.table import Table
+from dissectors.vocabulary.units import LENGTHS, SPEEDS
 
-KNOT = NAUTICAL_MILE / 3600
-FOOT_A_MINUTE = FOOT / 60
-IN_SI = {
-    "m": 1.0, "km": 1000.0, "NM": NAUTICAL_MILE, "FL": FLIGHT_LEVEL, "ft": FOOT,
-    "m/s": 1.0, "NM/s": NAUTICAL_MILE, "kt": KNOT, "ft/min": FOOT_A_MINUTE,
-}  # fmt: skip
+IN_SI = LENGTHS | SPEEDS
 NOT_TARGETS = ("map", "strobe", "rtqc")  # values of dabs.type
 UNSCALED_XY = "cat001"  # its x and y are on a scale that the record does not name
 

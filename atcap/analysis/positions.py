@@ -13,11 +13,12 @@ import polars as pl
 from atcap.analysis.aircraft import role_texts
 from atcap.analysis.motion import UNSCALED_XY, has_targets, in_si
 from atcap.analysis.records import NONE, role_integers, times_of_day, track_numbers
-from atcap.maps.earth import FLIGHT_LEVEL, WGS84
+from atcap.maps.earth import WGS84
 from captures.arrays import Floats, Ints, Mask, groups, places
 from captures.diagnoses import InputError
 from dissectors.asterix.times import sources
 from dissectors.columns.table import Table
+from dissectors.vocabulary.units import FLIGHT_LEVEL
 
 if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap

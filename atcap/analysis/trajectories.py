@@ -6,8 +6,8 @@ import polars as pl
 from atcap.analysis.clock import around_zero
 from atcap.analysis.positions import EARTH_RADIUS
 from atcap.analysis.records import NONE
-from atcap.maps.earth import NAUTICAL_MILE
 from captures.arrays import Floats
+from dissectors.vocabulary.units import NAUTICAL_MILE
 
 LONGEST_GAP = 60.0  # seconds
 FASTEST = 1000.0  # metres a second

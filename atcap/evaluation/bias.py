@@ -8,8 +8,9 @@ from atcap.analysis.positions import Site
 from atcap.evaluation.intake import Frame
 from atcap.evaluation.reference import Truth, turned
 from atcap.evaluation.reports import Reports
-from atcap.maps.earth import FLIGHT_LEVEL, WGS84
+from atcap.maps.earth import WGS84
 from captures.arrays import Floats, Mask
+from dissectors.vocabulary.units import FLIGHT_LEVEL
 
 # Above this sine of the elevation, taking pressure altitude for height spoils the range.
 STEEPEST_SIGHT = 0.25

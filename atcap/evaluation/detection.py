@@ -9,8 +9,8 @@ from atcap.evaluation.chains import Stretch
 from atcap.evaluation.linking import MOST_MISSED
 from atcap.evaluation.outages import within
 from atcap.evaluation.reports import Points
-from atcap.maps.earth import NAUTICAL_MILE
 from captures.arrays import Floats, Ints, Mask, places, ranks
+from dissectors.vocabulary.units import NAUTICAL_MILE
 
 SOONER = 0.75  # of a period: a report that comes sooner than this fills only a part of one
 SECTORS = 36

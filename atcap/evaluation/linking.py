@@ -12,8 +12,8 @@ import numpy as np
 from atcap.analysis.records import NONE
 from atcap.evaluation.reports import Points, Reports
 from atcap.evaluation.rhythm import Rhythm
-from atcap.maps.earth import FLIGHT_LEVEL
 from captures.arrays import Floats, Ints, Mask, places, ranks
+from dissectors.vocabulary.units import FLIGHT_LEVEL
 
 MOST_MISSED = 10  # scans in a row; a longer gap ends the chain
 LONGEST_ABSENCE = 600.0  # seconds after which an address or code begins another flight

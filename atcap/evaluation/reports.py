@@ -13,10 +13,10 @@ from atcap.analysis.clock import clock_of
 from atcap.analysis.motion import has_targets, in_si
 from atcap.analysis.positions import Positions, positions
 from atcap.analysis.records import NONE, role_integers, times_of_day, track_numbers
-from atcap.maps.earth import FLIGHT_LEVEL
 from captures.arrays import Floats, Ints, Mask, groups
 from captures.batch import NO_TIME, SECOND
 from dissectors.columns.table import Table
+from dissectors.vocabulary.units import FLIGHT_LEVEL
 
 Points = NDArray[np.complex128]  # metres: north is real and east imaginary, so angles are azimuths
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from atcap.maps.earth import NAUTICAL_MILE, WGS84
+from atcap.maps.earth import WGS84
 from captures.arrays import Floats, Mask
 from dissectors.coverage.fields import PER_DEGREE
 from dissectors.coverage.grid import FULL_CIRCLE, Mesh
+from dissectors.vocabulary.units import NAUTICAL_MILE
 
 
 def near(lon: Floats, reference: float) -> Floats:

@@ -11,11 +11,11 @@ import numpy as np
 from atcap.analysis.measures import Json
 from atcap.analysis.positions import Sites
 from atcap.console.terminal import say
-from atcap.maps.earth import FLIGHT_LEVEL
 from atcap.output.request import Watching
 from atcap.output.trajectories import Trajectories, Trajectory
 from captures.recordings import DAY
 from captures.text import printable
+from dissectors.vocabulary.units import FLIGHT_LEVEL
 
 NO_DATE = datetime(1970, 1, 1, tzinfo=UTC)
 HEAD = """<?xml version="1.0" encoding="UTF-8"?>

@@ -8,9 +8,9 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator, PercentFormatter
 
 from atcap.analysis.measures import Json
 from atcap.evaluation.sections import name
-from atcap.maps.earth import NAUTICAL_MILE
 from atcap.report.drawing import COLOURS, FAINT, INCHES, Picture, data_uri, legend, new_axes
 from atcap.report.plans import SURFACE
+from dissectors.vocabulary.units import NAUTICAL_MILE
 
 FEWEST = 20  # reports expected in a bin; with fewer, one miss would look like a hole
 HEIGHT = 3.0  # inches

@@ -19,12 +19,12 @@ from numpy.typing import NDArray
 
 from atcap.analysis.positions import DABS, Sites
 from atcap.analysis.records import SensorId, source_name
-from atcap.maps.earth import NAUTICAL_MILE
 from atcap.report.drawing import FAINT, INCHES, INK, Picture, colour, data_uri, legend, new_axes
 from atcap.report.samples import AZIMUTHS, RANGE_STEP, RANGES, Plots
 from captures.arrays import Floats
 from captures.diagnoses import InputError
 from captures.text import counted, printable
+from dissectors.vocabulary.units import NAUTICAL_MILE
 
 if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap

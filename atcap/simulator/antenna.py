@@ -8,8 +8,8 @@ from functools import cached_property
 
 from pyproj import Transformer
 
-from atcap.maps.earth import FOOT, NAUTICAL_MILE
 from atcap.simulator.flights import Flying, Position
+from dissectors.vocabulary.units import FOOT, NAUTICAL_MILE
 
 CHASES = 10
 RANGE_ERROR, AZIMUTH_ERROR = 15 / NAUTICAL_MILE, 0.03  # standard deviations, in NM and degrees

@@ -4,10 +4,10 @@ import math
 import random
 from dataclasses import dataclass
 
-from atcap.maps.earth import NAUTICAL_MILE
 from atcap.simulator.antenna import AZIMUTH_ERROR, RANGE_ERROR, Hit
 from atcap.simulator.flights import CODES
 from captures.diagnoses import InputError
+from dissectors.vocabulary.units import NAUTICAL_MILE
 
 LARGEST = {"range": 10_000.0, "azimuth": 10.0, "time": 10.0}  # metres, degrees, seconds
 UNITS = {"range": "m", "azimuth": "°", "time": "s"}

@@ -5,9 +5,10 @@ import random
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from atcap.maps.earth import NAUTICAL_MILE, WGS84
+from atcap.maps.earth import WGS84
 from atcap.simulator.atmosphere import cruising_speed
 from atcap.simulator.plan import Plan
+from dissectors.vocabulary.units import NAUTICAL_MILE
 
 HOUR = 3600
 TURN_RATE = 1.0  # degrees a second: a bank of about 22 degrees at an airliner's speed

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from atcap.maps.earth import NAUTICAL_MILE, WGS84
+from atcap.maps.earth import WGS84
 from atcap.simulator.flights import HOUR, Identity, Motion, Position
+from dissectors.vocabulary.units import NAUTICAL_MILE
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import TypeVar
 
-from atcap.maps.earth import FOOT
 from atcap.simulator import sheets
 from atcap.simulator.flights import Identity, Position
 from atcap.simulator.routes import Route, Waypoint
 from atcap.simulator.sheets import Row
 from captures.diagnoses import InputError
 from captures.recordings import DAY
+from dissectors.vocabulary.units import FOOT
 
 Value = TypeVar("Value")
 

@@ -15,6 +15,7 @@ USUAL_LENGTH = 4096  # a chance length is mostly longer, and a real block seldom
 FIRST_WINDOW, WIDEST_WINDOW = 1 << 8, 1 << 15
 LARGEST_BLOCK = 0xFFFF
 FEW_BYTES = 4  # so near a block's end, a familiar header alone shows that the block lost bytes
+MOST_TRIED = 1 << 17  # bytes of would-be blocks to decode in one window of a search
 PATIENCE = 4096  # bytes of an unfamiliar block to wait for before doubting its length
 
 
@@ -75,6 +76,12 @@ def fitting(data: Bytes, start: Ints, end: Ints) -> Ints:
                 layer = catalogue.record_class(category, name)
                 good[rows] = find_records(layer, data, start[rows], end[rows]).fits
     return start[good]
+
+
+def _affordable(length: Ints) -> Ints:
+    """The shortest of many would-be blocks. In a run of one byte, every place begins one."""
+    rising = np.argsort(length, kind="stable")
+    return rising[np.cumsum(length[rising]) <= MOST_TRIED]
 
 
 def _fits(scan: _Scan, at: int) -> bool:
@@ -263,8 +270,9 @@ class Cutter:
                 continue
             certain, likely = self._confirmed(data, start, size)
             first = int(start[certain].min(initial=size))
-            likely &= start < first
-            if (first := int(fitting(data, start[likely], end[likely]).min(initial=first))) < size:
+            tried = places(likely & (start < first))
+            tried = tried[_affordable(end[tried] - start[tried])]
+            if (first := int(fitting(data, start[tried], end[tried]).min(initial=first))) < size:
                 return first, again
         return None, again
 

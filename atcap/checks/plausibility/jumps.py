@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from atcap.analysis.motion import FOOT_A_MINUTE, KNOT
 from atcap.checks.exchanges import MOST_WAITING
 from atcap.checks.ledger import Ledger
 from atcap.checks.plausibility.comparisons import Cases
@@ -20,8 +19,8 @@ from atcap.checks.plausibility.reports import (
     in_metres,
     length,
 )
-from atcap.maps.earth import FLIGHT_LEVEL, FOOT, NAUTICAL_MILE
 from captures.arrays import Floats, Ints, Mask, groups, places
+from dissectors.vocabulary.units import FLIGHT_LEVEL, FOOT, FOOT_A_MINUTE, KNOT, NAUTICAL_MILE
 
 # Beyond any aircraft in service.
 FASTEST, FASTEST_CLIMB = 2000 * KNOT, 60_000 * FOOT_A_MINUTE

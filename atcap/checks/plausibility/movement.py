@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from atcap.analysis.motion import KNOT
 from atcap.checks.plausibility.comparisons import Comparison, Comparisons
 from atcap.checks.plausibility.jumps import FASTEST_CLIMB, followed, too_far
 from atcap.checks.plausibility.reports import GEOGRAPHIC, Sensor, Sensors, Steps, Trails, length
-from atcap.maps.earth import FOOT
 from captures.arrays import Floats, Ints, Mask, groups, places
+from dissectors.vocabulary.units import FOOT, KNOT
 
 # Single steps are mostly noise, so a leg runs from a target's first report in one period to its
 # first in the next.

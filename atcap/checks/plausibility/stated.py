@@ -2,14 +2,7 @@
 
 import numpy as np
 
-from atcap.analysis.motion import (
-    FOOT_A_MINUTE,
-    KNOT,
-    UNSCALED_XY,
-    east_and_north,
-    field_in_si,
-    in_si,
-)
+from atcap.analysis.motion import UNSCALED_XY, east_and_north, field_in_si, in_si
 from atcap.checks.ledger import Ledger
 from atcap.checks.plausibility.comparisons import Comparison
 from atcap.checks.plausibility.jumps import FASTEST, FASTEST_CLIMB
@@ -26,9 +19,9 @@ from atcap.checks.plausibility.reports import (
     item_of,
     length,
 )
-from atcap.maps.earth import NAUTICAL_MILE
 from captures.arrays import Floats, Ints, places
 from dissectors.columns.table import Table
+from dissectors.vocabulary.units import FOOT_A_MINUTE, KNOT, NAUTICAL_MILE
 
 NAMED_ROLES = (*POSITION_ROLES, "address", "level", "speed", "vx", "climb")
 # A slant range gives the ground range only as well as the target's height above the site is known.

@@ -7,8 +7,8 @@ import numpy as np
 from atcap.checks.ledger import Ledger
 from atcap.checks.plausibility.comparisons import Cases
 from atcap.checks.plausibility.reports import Sensor, great_circle
-from atcap.maps.earth import NAUTICAL_MILE
 from captures.arrays import Floats, Ints, places
+from dissectors.vocabulary.units import NAUTICAL_MILE
 
 CELL = 3  # degrees
 COLUMNS = 360 // CELL + 1

@@ -3,6 +3,8 @@
 import math
 import re
 
+from dissectors.vocabulary.units import LENGTHS, SPEEDS
+
 SPELLINGS = {
     "°": "deg degree degrees",
     "°/s": "deg/s deg/sec",
@@ -23,8 +25,8 @@ SPELLINGS = {
 }
 # The size of each unit, among those that measure the same thing.
 SIZES: list[dict[str, float]] = [
-    {"m": 1, "ft": 0.3048, "FL": 30.48, "NM": 1852},
-    {"m/s": 1, "kt": 1852 / 3600, "NM/s": 1852, "ft/min": 0.3048 / 60},
+    LENGTHS,
+    SPEEDS,
     {"s": 1, "ms": 1e-3, "ns": 1e-9},
 ]
 # Files write 0.22 for 0.2197265625, and 0.007825 for 1/128.
