@@ -3,18 +3,22 @@
 from collections import Counter
 from functools import partial
 
-from captures.arrays import Ints, slices
+import numpy as np
+
+from captures.arrays import Ints, padded, slices
 from captures.batch import Batch
 from captures.diagnoses import Diagnoses, Diagnosis
 from captures.text import counted
 from dissectors.asterix import catalogue
 from dissectors.asterix.layers.block import HEADER, read_records
 from dissectors.asterix.layers.record import Record
+from dissectors.asterix.table import find_records
 from dissectors.decoding.contract import Damaged
 
 # The Scapy layers take about a millisecond for each block; later misfits are only counted.
 MOST_EXPLAINED = 200
 MOST_HINTS = 20
+ORDINARY_BLOCK = 1500  # bytes; a longer one takes longer, and counts as several
 
 
 class Misfits:
@@ -49,7 +53,9 @@ class Misfits:
         dissect = partial(_dissect, layer)
         self._damaged += [Damaged(r, at, int(batch.frame[r]), b, dissect) for r, at, b in found]
         hints = MOST_HINTS - self._explained[layer]
-        explained = self._allowance(layer, len(rows))
+        cost = 1 + (end - start) // ORDINARY_BLOCK
+        room = self._allowance(layer, int(cost.sum()))
+        explained = int((cost.cumsum() - cost < room).sum())
         for number in range(explained):
             block = batch.data[start[number] : end[number]].tobytes()
             error = read_records(layer, block).error
@@ -86,7 +92,8 @@ def _dissect(layer: type[Record], block: bytes) -> tuple[list[Record], str]:
 
 
 def _hint(block: bytes) -> str:
+    data, start, end = padded(block), np.array([0]), np.array([len(block)])
     for name in catalogue.editions(block[0]):
-        if not read_records(catalogue.record_class(block[0], name), block).error:
+        if find_records(catalogue.record_class(block[0], name), data, start, end).fits[0]:
             return f"; edition {name} fits: try --edition {block[0]}={name}"
     return ""

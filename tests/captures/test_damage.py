@@ -221,3 +221,10 @@ def test_inputs_that_cannot_be_read(atcap, tmp_path, data, cause):
     (line,) = run.err.splitlines()
     assert "input: " in line
     assert cause in line
+
+
+def test_a_long_run_of_one_byte_loses_no_block_around_it(read):
+    """Each of its bytes begins what looks like a block of 12 KB."""
+    code, ranges, _ = read(b"".join(BLOCKS) + b"\x30" * 80_000 + b"".join(BLOCKS))
+    assert code == 1
+    assert ranges[:40] == ranges[-40:] == ALL
