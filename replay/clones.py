@@ -12,14 +12,15 @@ import numpy as np
 
 from captures.arrays import Bytes, Floats, Ints, Mask, groups
 from captures.diagnoses import Diagnoses
-from dissectors.columns.roles import serves
+from dissectors import registry
 from dissectors.columns.table import Instances, Table
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.sources import sources
+from dissectors.vocabulary import Text
 from dissectors.vocabulary.units import FLIGHT_LEVEL, LENGTHS, NAUTICAL_MILE
 from replay.bits import Draft, encoded, put_bits, put_wide
 from replay.edits import role_instances
-from replay.identities import Identities, TrackNumbers
+from replay.identities import CALLSIGN_LENGTH, Identities, TrackNumbers
 
 SPACING = 2 * NAUTICAL_MILE
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -94,6 +95,13 @@ def _geographic(table: Table, lat: Instances, lon: Instances) -> Change:
 POSITIONS = {("range", "azimuth"): _polar, ("x", "y"): _cartesian, ("lat", "lon"): _geographic}
 
 
+def _callsigns(table: Table) -> list[Instances]:
+    """Those of Mode S registers too, which have no role."""
+    names = [name for name in registry.named_fields(table.protocol) if name.endswith(".callsign")]
+    names = [name for name in names if name not in table.role_names("callsign")]
+    return role_instances(table, "callsign") + [f for name in names for f in table.instances(name)]
+
+
 def _renaming(found: Instances, raws: list[list[int]], keys: Ints) -> Change:
     def change(clone: int, data: Bytes) -> Ints:
         put_wide(data, found.bit, found.element.bits, [its[clone] for its in raws], keys)
@@ -144,8 +152,8 @@ class Cloner:
             distinct, keys = np.unique(found.raw, return_inverse=True)
             if found.element.bits == 24:
                 yield _renaming(found, self._addresses(distinct.tolist()), keys)
-        for found in role_instances(table, "callsign"):
-            if serves(field := found.element) and getattr(field, "length", 0) >= 7:
+        for found in _callsigns(table):
+            if isinstance(field := found.element, Text) and field.length >= CALLSIGN_LENGTH:
                 distinct, keys = np.unique(found.series().to_numpy(), return_inverse=True)
                 aliases = self._callsigns(distinct.tolist())
                 yield _renaming(found, [[field.encode(t) for t in its] for its in aliases], keys)

@@ -11,6 +11,7 @@ from captures.batch import SECOND
 
 ADDRESSES = 1 << 24
 ADDRESS_STRIDE = 0x9E3779  # odd, and far from any round number, so that clones scatter
+CALLSIGN_LENGTH = 7  # the most that a flight plan takes
 SILENCE = 120 * SECOND  # after which a track has ended, and its number is free
 
 Name = TypeVar("Name", int, str)
@@ -44,10 +45,10 @@ def other_addresses(address: int) -> Iterator[int]:
 
 
 def other_callsigns(callsign: str) -> Iterator[str]:
-    """Of seven characters, as a flight plan has them: DLH65A gives DLH65X1, DLH65X2 and so on."""
+    """DLH65A gives DLH65X1, DLH65X2 and so on."""
     for number in itertools.count(1):
         ending = "X" + np.base_repr(number, 36)
-        yield callsign.replace("?", " ")[: 7 - len(ending)] + ending
+        yield callsign.replace("?", " ")[: CALLSIGN_LENGTH - len(ending)] + ending
 
 
 class Identities:
