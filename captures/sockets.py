@@ -20,6 +20,10 @@ MCAST_JOIN_SOURCE_GROUP = 46 if LINUX else 45 if WINDOWS else 82
 MACOS_JOIN_GROUP, WINDOWS_ADD_SOURCE_MEMBERSHIP = 80, 15
 
 
+class Unreachable(InputError):
+    """A server does not answer, as it may later."""
+
+
 def explained(place: object, error: OSError) -> InputError:
     """One line for a socket's error, with what usually mends it."""
     cause = error.strerror or str(error)
@@ -152,17 +156,19 @@ def udp_sender(place: Endpoint) -> socket.socket:
     return opened
 
 
-def tcp_client(place: Endpoint) -> socket.socket:
+def tcp_client(place: Endpoint, patience: float = CONNECT_PATIENCE) -> socket.socket:
     family, address = place.resolved()
     with _opening(place, family, socket.SOCK_STREAM) as opened:
         _set_origin(opened, place, group=False)
         opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        opened.settimeout(CONNECT_PATIENCE)
+        opened.settimeout(patience)
         try:
             opened.connect(_scoped(address, place.interface))
         except ConnectionRefusedError:
             hint = "tcp:// connects to a server; tcp-listen:// waits for a client"
-            raise InputError(f"{place}: connection refused ({hint})") from None
+            raise Unreachable(f"{place}: connection refused ({hint})") from None
+        except OSError as error:
+            raise Unreachable(str(explained(place, error))) from None
         opened.settimeout(None)
     return opened
 

@@ -1,6 +1,7 @@
 """Writing payloads as pcap, pcapng, raw blocks or FINAL."""
 
 import struct
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import BinaryIO
@@ -59,6 +60,12 @@ class PacketWriter(CaptureWriter):
     def __init__(self, stream: BinaryIO) -> None:
         super().__init__(stream)
         self._sent: dict[Flow, int] = {}
+
+    def go_on_from(self, earlier: "PacketWriter", again: Iterable[Payload]) -> None:
+        """Number TCP flows as if in one file, in which the bytes `again` are then sent twice."""
+        self._sent = dict(earlier._sent)
+        for payload in again:
+            self._sent[payload.flow] -= len(payload.data)
 
     def write_frame(self, frame: bytes, time: int, link_type: int = ETHERNET) -> None:
         raise NotImplementedError

@@ -105,6 +105,9 @@ class Asterix(Format):
             steps = itertools.chain(steps, self._streams.finish())
         return block_batch(steps, batch, self.diagnoses)
 
+    def unfinished(self, flow: Flow) -> int:
+        return self._streams.held(flow)
+
     def blocks(self, batch: Batch, rows: Ints) -> Blocks:
         """The whole blocks in those payloads; a length that does not fit is diagnosed."""
         start, end = batch.start[rows], batch.end[rows]

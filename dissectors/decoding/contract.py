@@ -67,6 +67,10 @@ class Format:
         """
         return batch
 
+    def unfinished(self, flow: Flow) -> int:
+        """How many of a stream's last bytes `cut` holds back, for the rest of their message."""
+        return 0
+
     def decode(self, batch: Batch, rows: Ints) -> list[Table]:
         """The sound records in those payloads. All else gets a diagnosis."""
         raise NotImplementedError

@@ -80,6 +80,14 @@ class Decoder:
                 decoder.finish()
         return Chunk(batch, self._calendar.timed(tables), formats, damaged)
 
+    def unfinished(self, flow: Flow) -> int:
+        """How many of a stream's last bytes are held back, for what comes next to explain."""
+        if flow in self.flows:
+            return self.flows[flow].unfinished(flow)
+        waiting = self._waiting
+        its = np.array([each == flow for each in waiting.flows], bool)[waiting.flow]
+        return int((waiting.end - waiting.start)[its].sum())
+
     def _by_format(self, batch: Batch) -> list[tuple[Format, Ints]]:
         decoders = list(self.formats.values())
         known = [self.flows.get(flow) for flow in batch.flows]

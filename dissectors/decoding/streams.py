@@ -144,6 +144,10 @@ class Streams(Generic[Found]):
             lost = int(batch.cut[rows[-1]])
             yield from lose("snap-length", lost, "the payload to the snap length", rows[-1])
 
+    def held(self, flow: Flow) -> int:
+        """By the framer of a flow that came by no recorder's line."""
+        return self._open[flow, 0][1].held if (flow, 0) in self._open else 0
+
     def _end(self, key: tuple[Flow, int]) -> Iterator[Step[Found]]:
         stream, framer = self._open.pop(key)
         if (found := framer.finish()) is not None:

@@ -13,7 +13,7 @@ from captures import sockets
 from captures.batch import SECOND, Batch
 from captures.diagnoses import Diagnoses, InputError
 from captures.endpoints import Endpoint
-from captures.feeds import Arrival, Receiver, bound_place
+from captures.feeds import Arrival, Losses, Receiver, bound_place
 from captures.text import counted
 from dissectors.cidin import line
 from dissectors.cidin.decode import LINE_FORMAT
@@ -204,6 +204,7 @@ class LinkFeed:
         self.link = Link(LinkSettings())
         self._server: socket.socket | None = None
         self._peer: Peer | None = None
+        self.places = [place]
         if place.scheme == "tcp":
             self._peer = Peer(sockets.tcp_client(place), place, self.link)
             say(f"connected to {place}")
@@ -213,14 +214,15 @@ class LinkFeed:
         else:
             opened = sockets.udp_receiver(place)
             self._peer = Peer(opened, place, self.link, connected=False)
-        say(f"listening on {bound_place(place, opened)}")
+        self.places = [bound_place(place, opened)]
+        say(f"listening on {self.places[0]}")
 
     @property
     def ended(self) -> bool:
         return not (self._peer or self._server)
 
-    def drops(self) -> int | None:
-        return self._peer.receiver.drops() if self._peer else 0
+    def losses(self) -> Losses:
+        return Losses(self._peer.receiver.drops() if self._peer else 0)
 
     def poll(self, seconds: float, busy: bool = False) -> list[Arrival]:
         self.link.set_busy(busy)

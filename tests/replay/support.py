@@ -3,9 +3,12 @@
 import io
 import os
 import re
+import select
+import signal
 import socket
 import subprocess
 import threading
+import time
 import uuid
 from contextlib import contextmanager
 
@@ -155,3 +158,78 @@ def two_hosts():
     finally:
         for host in hosts:
             subprocess.run([tool("ip"), "netns", "delete", host.name], check=False)
+
+
+def said(process, text):
+    """The next line of standard error that has the text."""
+    lines = []
+    while text not in (line := process.stderr.readline().decode()):
+        lines.append(line)
+        assert line, f"{text!r} is not in {lines}"
+    return line
+
+
+def until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def tcp_server(port=0):
+    server = socket.create_server(("127.0.0.1", port))
+    server.settimeout(PATIENCE)
+    return server
+
+
+def numbers_in(stream):
+    """The track numbers of a run of `plots`, which must be whole blocks."""
+    assert len(stream) % 12 == 0 and set(stream[::12]) <= {48}
+    return [int.from_bytes(stream[at + 10 : at + 12]) for at in range(0, len(stream), 12)]
+
+
+class Terminal:
+    """An atcap process that has a pseudo-terminal as its own."""
+
+    def __init__(self, *arguments):
+        pty = pytest.importorskip("pty")
+        self.keyboard, self.device = pty.openpty()
+        self.shown, self._is_open = "", True
+
+        def take_terminal():
+            hear_ctrl_c()
+            signal.signal(signal.SIGHUP, signal.SIG_DFL)
+            os.login_tty(self.device)
+
+        environment = {**os.environ, "TERM": "xterm", "COLUMNS": "120"}
+        self.process = subprocess.Popen(
+            [*ATCAP, *map(str, arguments)], preexec_fn=take_terminal, env=environment
+        )
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self):
+        while self._is_open:
+            if select.select([self.keyboard], [], [], 0.02)[0]:
+                self.shown += os.read(self.keyboard, 1 << 16).decode(errors="replace")
+
+    def press(self, keys, then=None):
+        """`then` is text that the keys must bring to the screen."""
+        before = len(self.shown)
+        os.write(self.keyboard, keys.encode())
+        until(lambda: then is None or then in self.shown[before:])
+
+    def hang_up(self):
+        if self._is_open:
+            self._is_open = False
+            self._reader.join()
+            os.close(self.keyboard)
+            os.close(self.device)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self.process.kill()
+        self.process.wait()
+        self.hang_up()
