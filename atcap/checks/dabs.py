@@ -4,13 +4,18 @@ from atcap.checks.ledger import Ledger
 from atcap.checks.values import ValueRules, check_values
 from captures.arrays import Mask
 from dissectors.columns.table import Table
-from dissectors.dabs.layers.reports import DabsMap, DabsReport, DabsRtqc
+from dissectors.dabs.layers.reports import (
+    HIGHEST_ALTITUDE,
+    LOWEST_ALTITUDE,
+    RTQC_RANGE,
+    DabsMap,
+    DabsReport,
+    DabsRtqc,
+)
 
 # Every code of every DABS field is assigned.
 VALUE_RULES = ValueRules(spare="dabs-spare-bits")
 EMERGENCIES = {"dabs.code_7700": 0o7700, "dabs.code_7600": 0o7600}
-LOWEST_ALTITUDE, HIGHEST_ALTITUDE = -1200, 126_700  # feet, of the Mode C code
-RTQC_RANGE = 1.0  # NM
 
 
 def check_messages(table: Table, ledger: Ledger) -> None:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from captures.hdlc import has_good_fcs
+
 Data = bytes | bytearray
 
 BLOCK_HEADER = 3  # category and length, in ASTERIX
@@ -14,6 +16,7 @@ IP_PROTOCOLS = {0, 1, 2, 4, 6, 17, 41, 43, 44, 47, 51, 58, 60}
 SHORTEST_ETHERNET = 60
 MOST_RESTARTS = 64
 LONGEST_WRAPPER = 65
+LAPB_ADDRESSES = (b"\1", b"\3")
 
 
 class Frame(NamedTuple):
@@ -97,6 +100,11 @@ def frame_of(data: Data) -> Frame | None:
         if summed or end == len(data) or (data[0] == 0x45 and end < len(data) == 46):
             return Frame(RAW_IP, end)
     return None
+
+
+def is_lapb(data: Data) -> bool:
+    """Its address and control octets can pass for the beginning of a block, but it has an FCS."""
+    return data[:1] in LAPB_ADDRESSES and has_good_fcs(data)
 
 
 def is_whole(data: Data) -> bool:

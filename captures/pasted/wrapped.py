@@ -14,6 +14,7 @@ from captures.pasted.shapes import (
     SHORTEST_ETHERNET,
     block_end,
     frame_of,
+    is_lapb,
     is_whole,
     wrappers,
 )
@@ -123,7 +124,7 @@ class Joiner:
         """One line in some thousands looks like a block by chance, but seldom like those around."""
         attempt = self._attempt
         if not attempt or not (self._categories or len(attempt.lines) > 1):
-            return is_whole(data)
+            return is_whole(data) or is_lapb(data)
         return is_whole(data) and (data[0] in attempt.categories or frame_of(data) is not None)
 
     def _starts_afresh(self, piece: Piece) -> bool:

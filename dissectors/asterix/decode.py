@@ -66,13 +66,21 @@ class Asterix(Format):
             return False  # ORADIS is found as a wrapping; its own name is for stating it
         if flow.is_stream:
             return holds_blocks(sample[0], flow.transport == "file")
+        self._judged = flow, wrapping_of(self._inside(sample))
+        return self._judged[1] is not None
+
+    def resembles(self, flow: Flow, sample: list[bytes]) -> bool:
+        """People paste damaged blocks, to learn what is wrong with them."""
+        if self.name == "oradis" or flow.transport != "recording":
+            return False
+        sample = self._inside(sample)
+        is_known = any(catalogue.editions(payload[0]) for payload in sample if payload)
+        return is_known and any(map(wrapping.leading_blocks, sample))
+
+    def _inside(self, sample: list[bytes]) -> list[bytes]:
         if stated := self._stated():
-            sample = [p[stated.header : max(len(p) - stated.trailer, 0)] for p in sample]
-        self._judged = flow, wrapping_of(sample)
-        pasted = flow.transport == "recording" and any(
-            catalogue.editions(p[0]) for p in sample if p
-        )
-        return self._judged[1] is not None or (pasted and any(map(wrapping.leading_blocks, sample)))
+            return [p[stated.header : max(len(p) - stated.trailer, 0)] for p in sample]
+        return sample
 
     def is_cut_short(self, content: bytes) -> bool:
         length = int.from_bytes(content[1:HEADER])

@@ -45,6 +45,10 @@ class Cidin(Format):
             return recognise.holds_line(b"".join(sample), flow.transport == "file")
         return not flow.is_stream and recognise.holds_frames(sample)
 
+    def is_proven(self, flow: Flow, sample: list[bytes]) -> bool:
+        in_datagrams = not flow.is_stream and flow.transport != "link"
+        return in_datagrams and self.name != LINE_FORMAT and recognise.proves_frames(sample)
+
     def adopt(self, flow: Flow, sample: list[bytes]) -> None:
         stated = flow.is_stream and self.name != LINE_FORMAT
         if stated and not recognise.holds_line(sample[0], thoroughly=True):
@@ -88,7 +92,7 @@ class Cidin(Format):
             flow = batch.flows[batch.flow[payload]]
             spot = line_spot(flow, int(first_bits[row]), payload, start, int(frames.frame[row]))
         fcs = None if frames.fcs[row] == NOT_GIVEN else int(frames.fcs[row])
-        wire = frames.data[start : end + FCS_SIZE * (fcs is not None)].tobytes()
+        wire = frames.data[start : end if fcs is None else end + FCS_SIZE].tobytes()
         fault = frame_fault(wire[: end - start], fcs, self.settings.reverse_ldf_bits)
         assert fault, "the column decoder and the layers disagree"
         self._faults.damage(spot, fault, wire, fcs)

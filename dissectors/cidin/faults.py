@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from functools import cache
 
+from captures.hdlc import MIRRORED
 from captures.text import counted
-from dissectors.cidin.fcs import FCS_SIZE, MIRRORED, check_sequence
+from dissectors.cidin.fcs import FCS_SIZE, check_sequence
 from dissectors.cidin.layers.frames import BY_CONTROL, HEADER, LONGEST, SHORTEST, CidinI
 from dissectors.cidin.layers.ldf import (
     LAYOUTS,

@@ -5,14 +5,10 @@ from binascii import crc_hqx
 import numpy as np
 
 from captures.arrays import Bytes, Ints, Mask
+from captures.hdlc import MIRRORED, RESIDUE
 
 FCS_SIZE = 2
 POLYNOMIAL = 0x8408  # x^16 + x^12 + x^5 + 1, low bit first
-# Each octet with its bits in the opposite order.
-MIRRORED = bytes(int(f"{octet:08b}"[::-1], 2) for octet in range(256))
-
-# The standard library has the same CRC, top bit first; this is what a sound frame leaves in it.
-_RESIDUE = 0x1D0F
 
 
 def check_sequence(content: bytes) -> int:
@@ -29,10 +25,6 @@ def sent_fcs(frame: bytes) -> int:
     return int.from_bytes(frame[-FCS_SIZE:], "little")
 
 
-def has_good_fcs(frame: bytes) -> bool:
-    return crc_hqx(frame.translate(MIRRORED), 0xFFFF) == _RESIDUE
-
-
 def good_fcs(data: Bytes, start: Ints, end: Ints) -> Mask:
     """`has_good_fcs` for many frames of one buffer."""
     if not len(start):
@@ -40,4 +32,4 @@ def good_fcs(data: Bytes, start: Ints, end: Ints) -> Mask:
     first = int(start.min())
     mirrored = data[first : end.max()].tobytes().translate(MIRRORED)
     spans = zip((start - first).tolist(), (end - first).tolist(), strict=True)
-    return np.array([crc_hqx(mirrored[a:b], 0xFFFF) == _RESIDUE for a, b in spans], bool)
+    return np.array([crc_hqx(mirrored[a:b], 0xFFFF) == RESIDUE for a, b in spans], bool)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from dissectors.cidin.fcs import FCS_SIZE, MIRRORED, has_good_fcs
+from captures.hdlc import MIRRORED, has_good_fcs
+from dissectors.cidin.fcs import FCS_SIZE
 from dissectors.cidin.layers.frames import (
     ADDRESS_A,
     ADDRESS_B,
@@ -51,10 +52,15 @@ def _sound(frames: Sequence[bytes]) -> list[bytes]:
     ]
 
 
+def _has_message(content: bytes) -> bool:
+    data = content[HEADER:]
+    is_known = layout_for(data) or layout_for(data.translate(MIRRORED))
+    return BY_CONTROL[content[1]] is CidinI and bool(is_known)
+
+
 def _is_foreign(contents: Sequence[bytes]) -> bool:
-    fields = [content[HEADER:] for content in contents if BY_CONTROL[content[1]] is CidinI]
-    known = (layout_for(data) or layout_for(data.translate(MIRRORED)) for data in fields)
-    return len(fields) >= FOREIGN_FRAMES and not any(known)
+    carrying = [content for content in contents if BY_CONTROL[content[1]] is CidinI]
+    return len(carrying) >= FOREIGN_FRAMES and not any(map(_has_message, carrying))
 
 
 def _convincing(sound: Sequence[bytes], among: int) -> bool:
@@ -64,6 +70,13 @@ def _convincing(sound: Sequence[bytes], among: int) -> bool:
 
 def holds_frames(datagrams: Sequence[bytes]) -> bool:
     return _convincing(_sound(datagrams), len(datagrams))
+
+
+def proves_frames(datagrams: Sequence[bytes]) -> bool:
+    """One right FCS is not enough: where datagrams begin as frames do, one in 65,536 has it."""
+    sound = _sound(datagrams)
+    is_beyond_chance = len(set(sound)) > 1 or any(map(_has_message, sound))
+    return is_beyond_chance and _convincing(sound, len(datagrams))
 
 
 def holds_link_frames(link_type: int, packets: Sequence[bytes]) -> bool:

@@ -9,8 +9,9 @@ import numpy as np
 
 from captures.arrays import Bytes, Ints, Mask, groups, octets, places, ranks
 from captures.batch import Batch
+from captures.hdlc import MIRRORED
 from dissectors.cidin.faults import tabulated_lists
-from dissectors.cidin.fcs import FCS_SIZE, MIRRORED, good_fcs, with_fcs
+from dissectors.cidin.fcs import FCS_SIZE, good_fcs, with_fcs
 from dissectors.cidin.layers.frames import (
     BY_CONTROL,
     FRAMES,

@@ -50,6 +50,14 @@ class Format:
         """Judge by a flow's first payloads. It is asked of all traffic, so must fail fast."""
         raise NotImplementedError
 
+    def is_proven(self, flow: Flow, sample: list[bytes]) -> bool:
+        """Whether a checksum leaves no doubt. That outranks what other formats recognise."""
+        return False
+
+    def resembles(self, flow: Flow, sample: list[bytes]) -> bool:
+        """Whether a flow that no format recognises is best read, and diagnosed, as this one."""
+        return False
+
     def is_cut_short(self, content: bytes) -> bool:
         """Whether a whole file that no format recognises is the beginning of one unit of this."""
         return False

@@ -138,9 +138,14 @@ class Decoder:
         stated = (rule.format for rule in reversed(self.settings.decode_as) if rule.covers(flow))
         if name := next(stated, self.settings.format):
             return self.formats[name]
-        for decoder in self.formats.values():
-            if decoder.recognises(flow, sample):
-                return decoder
+        formats = self.formats.values()
+        claims = itertools.chain(
+            (each for each in formats if each.is_proven(flow, sample)),
+            (each for each in formats if each.recognises(flow, sample)),
+            (each for each in formats if each.resembles(flow, sample)),
+        )
+        if surest := next(claims, None):
+            return surest
         # A client of a well-known service such as DNS may have drawn the port by chance.
         ports = {flow.dport, flow.sport} if flow.dport >= 1024 else {flow.dport}
         on_port = (name for name, its in registry.formats().items() if ports & set(its.ports))

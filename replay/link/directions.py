@@ -7,8 +7,8 @@ import numpy as np
 from captures.arrays import Ints, Mask
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses, InputError
+from captures.hdlc import has_good_fcs
 from dissectors.cidin.decode import Cidin
-from dissectors.cidin.fcs import has_good_fcs
 from dissectors.cidin.layers.frames import LONGEST, SHORTEST, CidinI
 from dissectors.cidin.links import LINK_TYPES
 from dissectors.cidin.rebuild import Frame, frames

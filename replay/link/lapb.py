@@ -5,7 +5,8 @@ from collections import Counter, deque
 from dataclasses import dataclass
 from functools import cache
 
-from dissectors.cidin.fcs import FCS_SIZE, has_good_fcs, with_fcs
+from captures.hdlc import has_good_fcs
+from dissectors.cidin.fcs import FCS_SIZE, with_fcs
 from dissectors.cidin.layers.frames import (
     ADDRESS_A,
     ADDRESS_B,

@@ -57,6 +57,12 @@ def cidin_flows():
             yield f"{kind} line", random.choice(["udp", "tcp"]), cut(encode_line(its))
         yield "cidin in noise", "udp", [chosen[0], *noise]
         yield "idle line", "udp", [b"\x7e" * 4] * count
+    inside = bytes.fromhex("21 3c660c 00 300007 40 587800")
+    yield (
+        "cidin like asterix",
+        "udp",
+        [with_fcs(bytes([3, 2 * n]) + inside) for n in range(4)],
+    )
 
 
 def asterix_flows():

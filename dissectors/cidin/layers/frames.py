@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 
 from scapy.packet import Raw
 
-from dissectors.cidin.fcs import FCS_SIZE, MIRRORED, check_sequence, sent_fcs, with_fcs
+from captures.hdlc import MIRRORED
+from dissectors.cidin.fcs import FCS_SIZE, check_sequence, sent_fcs, with_fcs
 from dissectors.cidin.layers.ldf import LinkDataField
 from dissectors.vocabulary import Code, Constant, Element, Integer, Label, Layer, LayerField, Spare
 from dissectors.vocabulary.field import ABSENT, Found, is_automatic

@@ -64,8 +64,11 @@ class DabsMessage(Layer):
 
     def keyword_sources(self) -> list[tuple[str, str]]:
         sources = [pair for pair in super().keyword_sources() if pair[0] != "type"]
-        sources += [("bad_parity", repr(list(self.bad_parity)))] * bool(self.bad_parity)
-        return sources + [("word_count", repr(self.word_count))] * (self.word_count is not None)
+        if self.bad_parity:
+            sources.append(("bad_parity", repr(list(self.bad_parity))))
+        if self.word_count is not None:
+            sources.append(("word_count", repr(self.word_count)))
+        return sources
 
     def _adopted(self, clone: Any) -> Self:
         clone.bad_parity, clone.word_count = self.bad_parity, self.word_count

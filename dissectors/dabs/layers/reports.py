@@ -20,6 +20,9 @@ from dissectors.vocabulary import (
 
 Fields = list[LayerField]
 
+LOWEST_ALTITUDE, HIGHEST_ALTITUDE = -1200, 126_700  # feet, of the Mode C code
+RTQC_RANGE = 1.0  # NM
+
 
 def _flag(name: str, title: str, default: int = 0) -> Code:
     return Code(name, title, 1, {0: "No", 1: "Yes"}, default=default)
@@ -37,7 +40,7 @@ def _position(range_bits: int, azimuth_bits: int, spare: bool = False, miles: fl
     lsb = 256 / 2**range_bits
     return [
         Quantity("range", "Range", range_bits, lsb, "NM", role="range", default=miles),
-        *[Spare(1)] * spare,
+        *([Spare(1)] if spare else []),
         Quantity("azimuth", "Azimuth", azimuth_bits, 360 / 2**azimuth_bits, "°", role="azimuth"),
     ]
 
@@ -63,7 +66,10 @@ def _radar_format(value: int) -> Constant:
 
 
 def _feet(raw: int) -> int:
-    """A sign bit, then the magnitude."""
+    """A sign bit, then the magnitude; or two's complement, where that gives a real altitude."""
+    complement = 100 * (raw - 0x1000)
+    if complement >= LOWEST_ALTITUDE:
+        return complement
     return (raw & 0x7FF) * (-100 if raw >> 11 else 100)
 
 
@@ -259,7 +265,7 @@ class DabsRtqc(DabsMessage):
     fields_desc = [
         *_start("rtqc", 0b001001000, 9, test=1),
         *USERS,
-        *_position(11, 12, spare=True, miles=1.0),
+        *_position(11, 12, spare=True, miles=RTQC_RANGE),
         _run_length(7),
         _storage(5),
     ]

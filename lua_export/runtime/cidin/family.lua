@@ -53,6 +53,10 @@ function cidin.recognises(flow, sample)
     return flow.transport ~= "tcp" and recognise.frames(sample)
 end
 
+function cidin.is_proven(flow, sample)
+    return flow.transport ~= "tcp" and recognise.frames(sample, true)
+end
+
 -- Link types carry X.25 as well; only the data in information frames tells the two apart.
 function cidin.judge_link(packet)
     if rules.by_control[packet.data:byte(rules.header)] == rules.information then

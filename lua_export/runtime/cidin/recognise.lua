@@ -18,22 +18,22 @@ local function is_sound(frame)
     return sent == right
 end
 
--- Whether it is LAPB that carries something else.
-local function is_foreign(sound)
+-- Whether an I frame has a known message, and if none has, how many there are.
+local function has_message(sound)
     local count = 0
     for _, frame in ipairs(sound) do
         if definitions.by_control[frame:byte(HEADER)] == definitions.information then
             local field = frame:sub(HEADER + 1, -definitions.fcs_size - 1)
             if frames.link_data(field, 0) or frames.link_data(bits.reversed(field), 0) then
-                return false
+                return true
             end
             count = count + 1
         end
     end
-    return count >= rules.foreign_frames
+    return false, count
 end
 
-local function convincing(candidates, among)
+local function convincing(candidates, among, beyond_chance)
     local sound, differ = {}, false
     for _, frame in ipairs(candidates) do
         if is_sound(frame) then
@@ -41,15 +41,19 @@ local function convincing(candidates, among)
             differ = differ or frame ~= sound[1]
         end
     end
-    return (differ or #sound > 0 and among <= rules.witnesses * #sound) and not is_foreign(sound)
+    local is_known, unknown = has_message(sound)
+    local is_foreign = not is_known and unknown >= rules.foreign_frames -- LAPB with other contents
+    local is_enough = #sound > 0 and among <= rules.witnesses * #sound
+        and (is_known or not beyond_chance)
+    return (differ or is_enough) and not is_foreign
 end
 
-function recognise.frames(sample)
+function recognise.frames(sample, beyond_chance)
     local datagrams = {}
     for index, piece in ipairs(sample) do
         datagrams[index] = piece.data
     end
-    return convincing(datagrams, #datagrams)
+    return convincing(datagrams, #datagrams, beyond_chance)
 end
 
 local function count(line, pattern)

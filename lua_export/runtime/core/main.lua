@@ -17,8 +17,9 @@ pcall(collectgarbage, "setpause", 125)
 pcall(collectgarbage, "setstepmul", 1000)
 
 -- A family has `formats` by name. It may have `forget()`, for a new capture, and `start(hooks)`.
--- A format is {column, idle, dissect(packet)}. It may have `recognises(flow, sample)`, and
--- `adopt(flow, sample)`, which says whether it has learnt enough of a flow stated to be its.
+-- A format is {column, idle, dissect(packet)}. It may have `recognises(flow, sample)`;
+-- `is_proven(flow, sample)`, which outranks that; and `adopt(flow, sample)`, which says whether it
+-- has learnt enough of a flow stated to be its.
 local families, formats = {}, {}
 for index, family in ipairs(definitions.families) do
     families[index] = require(family .. ".family")
@@ -50,10 +51,12 @@ local function dissect(format, packet, tree)
 end
 
 local function recognised(flow, sample)
-    for _, listed in ipairs(definitions.formats) do
-        local format = formats[listed.name]
-        if format.recognises and format.recognises(flow, sample) then
-            return format
+    for _, claim in ipairs({ "is_proven", "recognises" }) do
+        for _, listed in ipairs(definitions.formats) do
+            local format = formats[listed.name]
+            if format[claim] and format[claim](flow, sample) then
+                return format
+            end
         end
     end
     return nil

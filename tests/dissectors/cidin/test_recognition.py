@@ -9,6 +9,7 @@ from dissectors.cidin.decode import Cidin
 from dissectors.decoding.reader import Reader
 from dissectors.decoding.settings import Settings
 from tests.dissectors.cidin.vectors import FLAG, FRAMES, framed, information, line, packed
+from tests.support import saved, udp_pcap, values
 
 FORMATS = [Cidin(name, Settings(), Diagnoses()) for name in ("cidin", "cidin-line")]
 UDP, TCP, FILE = Flow("udp"), Flow("tcp"), Flow("file")
@@ -61,6 +62,40 @@ def test_lapb_that_carries_x25_is_not_claimed():
     assert not claims(UDP, frames) and not claims(FILE, [line(frames)])
     assert not claims(Flow("link", link_type=207), [b"\0" + frame[:-2] for frame in frames])
     assert not claims(Flow("link", link_type=196), [b"\0\0\0\0\5\x03\x01"])
+
+
+def as_hex(payloads):
+    return "".join(f"{payload.hex()}\n" for payload in payloads).encode()
+
+
+def uplink(number, ma=bytes(7)):
+    return framed(bytes([3, 2 * number, 0x21, 0x3C, 0x66, 0x0C, 0x10 * number]) + ma)
+
+
+LIKE_ASTERIX = {
+    # 01 00 03: an empty CAT001 block.
+    "header": [framed(bytes.fromhex("01 00 03 07 45 3c660c 0280")), framed(b"\3\x21")],
+    # 03 00 21: a block of 33 bytes, which end with the third line.
+    "length": [uplink(0), framed(b"\3\x21"), framed(bytes.fromhex("0322 9b06 010203040506 00"))],
+    # Behind seven bytes and before two, each has a CAT048 block with a time of day.
+    "wrapped": [uplink(n, bytes.fromhex("300007 40 5878") + bytes([n])) for n in range(4)],
+}
+
+
+@pytest.mark.parametrize("carry", [as_hex, udp_pcap])
+@pytest.mark.parametrize("name", LIKE_ASTERIX)
+def test_a_right_fcs_outranks_a_likeness_to_asterix(name, carry, atcap, tmp_path):
+    frames = LIKE_ASTERIX[name]
+    run = atcap("read", "-T", "json", saved(tmp_path, carry(frames)))
+    sent = [int.from_bytes(frame[-2:], "little") for frame in frames]
+    assert (run.code, run.err, values(run.records, "cidin.fcs")) == (0, "", sent)
+
+
+def test_pasted_dabs_outranks_a_likeness_to_asterix(atcap, tmp_path):
+    """01 00 07 would begin a CAT001 block, and the line is cut there."""
+    words = DABS_WORDS * 4
+    source = saved(tmp_path, as_hex([words[:18], words[18:32], words[32:]]))
+    assert values(atcap("read", "-T", "json", source).records, "dabs.range") == [42.5] * 4
 
 
 def test_one_frame_is_enough_even_of_an_unassigned_type():

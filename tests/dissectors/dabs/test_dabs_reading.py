@@ -189,3 +189,20 @@ def test_a_line_without_idle_words_is_recognised():
 
 def test_no_repeated_byte_is_claimed():
     assert [octet for octet in range(256) if claimed([bytes([octet]) * 182])] == []
+
+
+@pytest.mark.parametrize(
+    ("bits", "feet"),
+    [
+        (0x801, -100), (0x80C, -1200), (0xFFF, -100), (0xFF4, -1200), (0x800, 0), (0x4F3, 126_700),
+        (0x80D, -1300), (0xFF3, -203_500),
+    ],
+)  # fmt: skip
+def test_negative_altitudes_in_both_conventions(bits, feet, atcap, tmp_path):
+    data = packed([FIRST], "dabs12")[:-2] + bits.to_bytes(2)
+    run = atcap("read", "-T", "json", "--format", "dabs12", saved(tmp_path, data))
+    assert (run.code, values(run.records, "dabs.altitude")) == (0, [feet])
+    read = Dabs12(data)
+    assert read.messages[0].altitude == feet
+    read.messages[0].primary = 1
+    assert bytes(read)[-2:] == data[-2:]
