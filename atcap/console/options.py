@@ -17,7 +17,8 @@ def stacked(*decorators: Decorator) -> Decorator:
 
 def examples(*lines: str) -> str:
     """An epilog for --help."""
-    return f"\b\nExample{'s' * (len(lines) > 1)}:\n" + "\n".join(f"  {line}" for line in lines)
+    heading = "Examples" if len(lines) > 1 else "Example"
+    return f"\b\n{heading}:\n" + "\n".join(f"  {line}" for line in lines)
 
 
 files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True)

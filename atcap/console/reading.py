@@ -16,6 +16,7 @@ WORKERS = min(os.cpu_count() or 1, 2)  # each holds a chunk's output, so more wo
 MOST_RECORDS = 45_000
 MOST_BYTES = 2 << 20
 MOST_BYTES_AS_JSON = 900_000  # a byte becomes about twenty
+MOST_BYTES_AS_TREE = 150_000  # and here about a hundred
 
 
 def with_progress(reader: Reader, wanted: bool = True) -> Generator[Chunk, None, None]:
@@ -31,7 +32,8 @@ def with_progress(reader: Reader, wanted: bool = True) -> Generator[Chunk, None,
             yield chunk
 
 
-def _runs(chunk: Chunk, most_bytes: int) -> Iterator[Chunk]:
+def runs(chunk: Chunk, most_bytes: int) -> Iterator[Chunk]:
+    """The chunk in parts that are small enough to render at once."""
     size = sum(int((table.end - table.start).sum()) for table in chunk.tables)
     parts = max(size // most_bytes, len(chunk) // MOST_RECORDS) + 1
     return chunk.split(len(chunk) // parts + 1)
@@ -47,7 +49,7 @@ def in_parallel(
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(WORKERS) as pool:
         try:
-            for chunk in (part for whole in chunks for part in _runs(whole, most_bytes)):
+            for chunk in (part for whole in chunks for part in runs(whole, most_bytes)):
                 pending.append(pool.submit(work, chunk))
                 if len(pending) > WORKERS:
                     yield pending.popleft().result()

@@ -4,7 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from atcap.console.reading import MOST_BYTES, MOST_BYTES_AS_JSON, in_parallel
+from atcap.console.reading import (
+    MOST_BYTES,
+    MOST_BYTES_AS_JSON,
+    MOST_BYTES_AS_TREE,
+    in_parallel,
+    runs,
+)
 from atcap.output.json_lines import json_lines
 from atcap.output.layout import Layout
 from atcap.output.lines import Output, line_output
@@ -75,6 +81,12 @@ def _shown_to(outputs: Sequence[Watching], chunks: Iterable[Chunk]) -> Iterator[
         yield chunk
 
 
+def _most_bytes(request: Request) -> int:
+    if request.tree:
+        return MOST_BYTES_AS_TREE
+    return MOST_BYTES_AS_JSON if request.kind == "json" else MOST_BYTES
+
+
 def pump(
     chunks: Iterable[Chunk], request: Request, outputs: Sequence[Output], live: bool = False
 ) -> None:
@@ -87,10 +99,10 @@ def pump(
 
     results: Iterator[list[Any]]
     if live or request.count is not None:
-        results = map(render, request.selected(chunks))
+        selected = request.selected(chunks)
+        results = (render(run) for chunk in selected for run in runs(chunk, _most_bytes(request)))
     else:
-        most_bytes = MOST_BYTES_AS_JSON if request.kind == "json" else MOST_BYTES
-        results = in_parallel(lambda chunk: render(filtered(chunk)), chunks, most_bytes)
+        results = in_parallel(lambda chunk: render(filtered(chunk)), chunks, _most_bytes(request))
     for rendered in results:
         for output, its in zip(outputs, rendered, strict=True):
             output.write(its)

@@ -1,116 +1,84 @@
 """Every field of each record with its unit and meaning, and the record's bytes."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, BinaryIO
+from typing import BinaryIO
+
+import numpy as np
+import polars as pl
 
 from atcap.output.lines import Output
-from atcap.output.summary import summary_lines
+from atcap.output.summary import table_lines
 from captures.text import printable
 from dissectors.columns.table import CONTEXT, LOOKED_UP, TIME_LAYOUT, Table
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.contract import Damaged
-from dissectors.vocabulary import Choice, Layer, LayerField, Repetitive, Spare
-from dissectors.vocabulary.field import unwrap
+from dissectors.vocabulary.outline import INDENT, outline
 
-INDENT = "    "
-Gloss = Callable[[str, Any], str | None]  # what else is known of a field's value, by its name
+_LETTERS = bytes(octet if 32 <= octet < 127 else ord(".") for octet in range(256))
 
 
-def _no_gloss(name: str, value: Any) -> None:
-    return None
+def _printed(line: str) -> bytes:
+    return printable(line).encode() + b"\n"
 
 
-def _field_lines(
-    owner: Layer, field: LayerField, value: Any, name: str, title: str, gloss: Gloss
-) -> Iterator[str]:
-    if isinstance(field, Choice):
-        field = field.case(owner)
-    if not field.shown and not (isinstance(field, Spare) and value):
-        return
-    known = gloss(name, value)
-    if isinstance(value, Layer):
-        yield f"{title}: {known} [{name}]" if known else f"{title} [{name}]"
-        yield from (INDENT + line for line in layer_lines(value, name, gloss))
-    elif isinstance(field, Repetitive):
-        yield f"{title}: {len(value)} {'entry' if len(value) == 1 else 'entries'} [{name}]"
-        for place, entry in enumerate(value, 1):
-            lines = _field_lines(owner, field.entry, entry, name, f"Entry {place}", gloss)
-            yield from (INDENT + line for line in lines)
-    elif unwrap(value) is not None:
-        yield f"{title}: {known or field.describe(owner, value)} [{name}]"
+def _hex_dump(data: bytes) -> bytes:
+    rows = ((at, data[at : at + 16]) for at in range(0, len(data), 16))
+    return "".join(
+        f"{INDENT}{at:04x}  {row.hex(' '):47}  {row.translate(_LETTERS).decode()}\n"
+        for at, row in rows
+    ).encode()
 
 
-def layer_lines(layer: Layer, prefix: str, gloss: Gloss = _no_gloss) -> Iterator[str]:
-    for field, value in layer.present_fields():
-        if field.name in layer.fields:  # after damage, the others were never read
-            name = f"{prefix}.{field.name}"
-            yield from _field_lines(layer, field, value, name, field.title, gloss)
+def _phrase(column: pl.Series) -> pl.Expr:
+    if column.dtype.is_temporal():
+        texts = column.dt.strftime(TIME_LAYOUT)
+    elif column.dtype.is_float():  # as Python spells the fields' values
+        texts = pl.Series([None if v is None else str(v) for v in column], dtype=pl.String)
+    else:
+        texts = column.cast(pl.String)
+    return f"{column.name} " + pl.lit(texts)
 
 
-def _stack_lines(layer: Any, gloss: Gloss = _no_gloss) -> Iterator[str]:
-    while isinstance(layer, Layer):
-        yield f"{INDENT}{layer.protocol.upper()}: {layer.name}"
-        yield from (2 * INDENT + line for line in layer_lines(layer, layer.protocol, gloss))
-        layer = layer.payload
-
-
-def hex_lines(data: bytes) -> Iterator[str]:
-    for at in range(0, len(data), 16):
-        row = data[at : at + 16]
-        letters = "".join(chr(octet) if 32 <= octet < 127 else "." for octet in row)
-        yield f"{INDENT}{at:04x}  {row.hex(' '):47}  {letters}"
-
-
-def _contexts(table: Table) -> list[str]:
+def _contexts(table: Table) -> list[bytes]:
+    """For each record, a line that says where it came from, or nothing."""
     elsewhere = "frame", "tod", *LOOKED_UP
-    columns = {name: table.context(name) for name in CONTEXT if name not in elsewhere}
-    texts = {
-        name: (c.dt.strftime(TIME_LAYOUT) if c.dtype.is_temporal() else c).to_list()
-        for name, c in columns.items()
-    }
-    return [
-        ", ".join(
-            f"{name} {values[row]}" for name, values in texts.items() if values[row] is not None
-        )
-        for row in range(len(table))
-    ]
+    names = [name for name in CONTEXT if name not in elsewhere and table.has_context(name)]
+    phrases = [_phrase(table.context(name)) for name in names]
+    texts = pl.select(pl.concat_str(phrases, separator=", ", ignore_nulls=True)).to_series()
+    return [_printed(INDENT + text) if text else b"" for text in texts.to_list()]
 
 
-def _damaged_lines(damaged: Damaged) -> Iterator[str]:
+def _paragraphs(table: Table, tree: bool, hex_dump: bool) -> list[bytes]:
+    parts = [[_printed(summary) for summary in table_lines(table).to_list()]]
+    if tree:
+        parts += [_contexts(table), table.outlines()]
+    if hex_dump:
+        parts.append([_hex_dump(table.record_bytes(row)) for row in range(len(table))])
+    return [b"".join(its) for its in zip(*parts, [b"\n"] * len(table), strict=True)]
+
+
+def _damaged_paragraph(damaged: Damaged, hex_dump: bool) -> bytes:
     layers, cause = damaged.dissect(damaged.data)
-    yield f"{damaged.frame:6} DAMAGED: {cause}. Values marked ? may be wrong."
-    yield from ("?" + line[1:] for layer in layers for line in _stack_lines(layer))
-
-
-def _paragraphs(chunk: Chunk, tree: bool, hex_dump: bool) -> Iterator[list[str]]:
-    contexts = {id(table): _contexts(table) for table in chunk.tables} if tree else {}
-    waiting = sorted(
-        chunk.damaged if tree else (), key=lambda d: (d.payload, d.start), reverse=True
-    )
-
-    def damaged_before(place: tuple[float, float]) -> Iterator[list[str]]:
-        while waiting and (waiting[-1].payload, waiting[-1].start) < place:
-            damaged = waiting.pop()
-            yield [*_damaged_lines(damaged), *(hex_lines(damaged.data) if hex_dump else ())]
-
-    for (table, row), summary in zip(chunk.records(), summary_lines(chunk), strict=True):
-        yield from damaged_before((table.payload[row], table.start[row]))
-        lines = [summary]
-        if tree:
-            lines += [INDENT + text for text in [contexts[id(table)][row]] if text]
-            lines += _stack_lines(
-                table.packet(row), table.lookups.gloss if table.lookups else _no_gloss
-            )
-        yield [*lines, *(hex_lines(table.record_bytes(row)) if hex_dump else ())]
-    yield from damaged_before((float("inf"), 0))
+    lines = [f"{damaged.frame:6} DAMAGED: {cause}. Values marked ? may be wrong."]
+    lines += ["?" + line[1:] for layer in layers for line in outline(layer)]
+    return b"".join([*map(_printed, lines), _hex_dump(damaged.data) if hex_dump else b"", b"\n"])
 
 
 def tree_output(stream: BinaryIO, tree: bool, hex_dump: bool) -> Output:
-    """The Scapy layers are slow, so each record is printed as soon as it is dissected."""
+    """Damage is dissected by the Scapy layers, which are slow, so only as it is printed."""
 
-    def write(chunk: Chunk) -> None:
-        for lines in _paragraphs(chunk, tree, hex_dump):
-            stream.write("\n".join([*map(printable, lines), "", ""]).encode())
+    def render(chunk: Chunk) -> list[bytes | Damaged]:
+        damaged = chunk.damaged if tree else ()
+        parts: list[bytes | Damaged] = [
+            *(text for table in chunk.tables for text in _paragraphs(table, tree, hex_dump)),
+            *damaged,
+        ]
+        keys = [table.order for table in chunk.tables]
+        keys.append(np.array([part.payload << 32 | part.start for part in damaged], np.int64))
+        return [parts[place] for place in np.argsort(np.concatenate(keys), kind="stable").tolist()]
+
+    def write(parts: list[bytes | Damaged]) -> None:
+        for part in parts:
+            stream.write(part if isinstance(part, bytes) else _damaged_paragraph(part, hex_dump))
         stream.flush()
 
-    return Output(lambda chunk: chunk, write)
+    return Output(render, write)

@@ -1,6 +1,5 @@
 """What the Wireshark plugin is told of ASTERIX."""
 
-import re
 from collections.abc import Iterable, Mapping
 
 from captures.batch import Flow
@@ -52,13 +51,7 @@ def _editions(category: int, stated: str | None) -> dict[str, type[Record]]:
 
 def _protocol(number: int, layers: Mapping[str, type[Record]]) -> Protocol:
     title = f"ASTERIX CAT{number:03} {catalogue.record_class(number)._name or ''}".strip()
-    items = {item.name for layer in layers.values() for item in layer.declared}
-    numbers = {
-        f"cat{number:03}.{within}{name}": f"I{number:03}/{name.removeprefix('i').upper()}"
-        for name in items
-        if re.fullmatch(r"i\d{3}|sp|re", name)
-        for within in ("", "rfs.")
-    }
+    numbers = {name: its for layer in layers.values() for name, its in layer.item_numbers().items()}
     return Protocol(title, layers, {key: _profiles(its) for key, its in layers.items()}, numbers)
 
 

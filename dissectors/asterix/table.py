@@ -161,6 +161,12 @@ class RecordTable(Table):
             items.children = [locate(source, Place(items, rows, self.source_at[rows])), *own]
         return {self.protocol: items}
 
+    def outlines(self) -> list[bytes]:
+        """As the records were sent, without the sources that they take from their blocks."""
+        if self.source_at is None:
+            return super().outlines()
+        return replace(self, source_at=None).outlines()
+
     def surplus(self) -> Iterator[tuple[str, Node]]:
         """The nodes of bytes beyond the edition, found without decoding fixed items."""
 

@@ -54,6 +54,7 @@ class Node:
     """The instances of one field."""
 
     repeats = False  # whether it may have several children of one name for each instance
+    counts: Ints  # if it repeats: how many entries each instance has
 
     def __init__(self, field: LayerField, place: Place, name: str | None = None) -> None:
         self.field, self.place = field, place

@@ -18,6 +18,7 @@ from dissectors.columns.instances import Instances
 from dissectors.columns.json_lines import json_lines
 from dissectors.columns.lazy import cached_property
 from dissectors.columns.nodes import Members, Node, Origin, Place, Values
+from dissectors.columns.outlines import outlines
 from dissectors.columns.role_columns import role_column
 from dissectors.columns.roles import ANY_PROTOCOL, ROLE_FIELDS, role_names
 from dissectors.columns.values import DTYPES, as_numbers, as_series, is_leaf
@@ -29,6 +30,8 @@ __all__ = ["CONTEXT", "DTYPES", "LOOKED_UP", "TIME_LAYOUT", "Instances", "Lookup
 class Lookups(Protocol):
     """What is known of records from elsewhere, such as the names of their senders."""
 
+    glossed_by: Sequence[str]  # the members of a group that `gloss` looks at
+
     @property
     def name_width(self) -> int:
         """The length of the longest name."""
@@ -37,7 +40,7 @@ class Lookups(Protocol):
         """One of the LOOKED_UP columns, if any record has it."""
 
     def gloss(self, name: str, value: Any) -> str | None:
-        """What a dissected field's value stands for."""
+        """What a field's value stands for. A group's value maps its members to theirs."""
 
 
 @cache
@@ -84,6 +87,10 @@ class Table:
     @property
     def protocol(self) -> str:
         return self.layer.protocol
+
+    @property
+    def layers(self) -> list[type[Layer]]:
+        return [self.layer, *(layer for layer, _ in self.inner)]
 
     @property
     def edition(self) -> str | None:
@@ -155,6 +162,10 @@ class Table:
         """Each record as a JSON object; with `fields`, only those and the frame."""
         return json_lines(self, fields)
 
+    def outlines(self) -> list[bytes]:
+        """Each record as printable lines of UTF-8: the `outline` of its `packet`."""
+        return outlines(self)
+
     def named_nodes(self) -> Iterator[tuple[str, Node]]:
         """Every node that has instances, hidden ones too, with its dotted name."""
         for protocol, root in self.roots.items():
@@ -188,8 +199,7 @@ class Table:
         return values
 
     def role_names(self, role: str) -> list[str]:
-        layers = (self.layer, *(layer for layer, _ in self.inner))
-        return [name for layer in layers for name in _roles(layer).get(role, ())]
+        return [name for layer in self.layers for name in _roles(layer).get(role, ())]
 
     def role_numbers(self, role: str) -> Floats:
         """Each record's first field of that role, as `numbers` gives it."""

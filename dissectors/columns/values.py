@@ -77,17 +77,21 @@ def spelt_once(node: Node, shown: Callable[[str], str]) -> tuple[pl.Series, Ints
     return pl.Series([shown(field.decode(raw)) for raw in distinct.tolist()], dtype=pl.String), keys
 
 
+def wide_raws(node: Values) -> list[int]:
+    """The bits of each instance, for elements too wide for `raw`."""
+    bits, first = node.field.bits, node.at + node.place.shift // 8
+    size, spare = divmod(node.place.shift % 8 + bits + 7, 8)
+    pieces = slices(node.data, first, first + size)
+    return [int.from_bytes(piece) >> (7 - spare) & (1 << bits) - 1 for piece in pieces]
+
+
 def _strings(node: Values, shown: Callable[[str], str]) -> pl.Series:
     field = node.field
     if distinct := spelt_once(node, shown):
         return distinct[0].gather(distinct[1].astype(np.uint32))
     if field.bits <= WIDEST_NUMBER:
         return _digits(node.raw, (field.bits + 7) // 8 * 2, 4, b"0123456789abcdef")
-    first = node.at + node.place.shift // 8
-    size, spare = divmod(node.place.shift % 8 + field.bits + 7, 8)
-    pieces = slices(node.data, first, first + size)
-    raws = (int.from_bytes(piece) >> (7 - spare) & (1 << field.bits) - 1 for piece in pieces)
-    values = (field.decode(raw) for raw in raws)
+    values = (field.decode(raw) for raw in wide_raws(node))
     return pl.Series([shown(v) if isinstance(v, str) else v.hex() for v in values], dtype=pl.String)
 
 

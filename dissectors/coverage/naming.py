@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
 from dissectors.columns.table import Table
 from dissectors.coverage.model import CoverageMap
-from dissectors.vocabulary import Layer
 
 DESTINATION, NODE_LIST, COMMAND_STATE = "cat017.i012", "cat017.i350", "cat017.i360"
 
@@ -46,6 +45,8 @@ def _node_lists(
 class MapLookups:
     """A map, as tables ask it about their records."""
 
+    glossed_by: Sequence[str] = ("sac", "sic")
+
     def __init__(self, coverage: CoverageMap) -> None:
         self._map = coverage
         self.name_width = max((len(node.name) for node in coverage.nodes), default=0)
@@ -53,8 +54,8 @@ class MapLookups:
     def gloss(self, name: str, value: Any) -> str | None:
         if name == COMMAND_STATE and isinstance(value, int):
             return self._map.describe_state(value)
-        if isinstance(value, Layer) and {"sac", "sic"} <= value.fields.keys():
-            (number,) = self._map.node_numbers(value.sac, value.sic).tolist()
+        if isinstance(value, Mapping) and {*self.glossed_by} <= value.keys():
+            (number,) = self._map.node_numbers(value["sac"], value["sic"]).tolist()
             return self._map.name_of(number) if number >= 0 else None
         return None
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from captures.arrays import Ints
 from captures.batch import Batch, Flow
+from captures.frames import LARGEST_DATAGRAM
 from dissectors.columns.table import Table
 from dissectors.decoding.contract import Damaged, Format
 
@@ -42,20 +43,30 @@ class Chunk:
         pairs = [(table, row) for table in self.tables for row in range(len(table))]
         return (pairs[place] for place in self.order().tolist())
 
+    def _keys(self) -> Ints:
+        return np.sort(np.concatenate([table.order for table in self.tables]))
+
+    def _between(self, low: int, high: int) -> Chunk:
+        """The records and damage whose keys of order lie from `low` to before `high`."""
+        tables = [table.take((table.order >= low) & (table.order < high)) for table in self.tables]
+        damaged = [part for part in self.damaged if low <= part.payload << 32 | part.start < high]
+        return replace(self.with_tables(tables), damaged=damaged)
+
     def split(self, size: int) -> Iterator[Chunk]:
-        """Runs of `size` records, in order. Each has the whole batch."""
+        """Runs of about `size` records, in order. Each has the whole batch.
+
+        They end with a payload, so that a datagram stays one, unless it is too long to be one.
+        """
         if len(self) <= size:
-            yield self
-            return
-        keys = np.sort(np.concatenate([table.order for table in self.tables]))
-        orders = [table.order for table in self.tables]
-        for low, high in itertools.pairwise([-1, *keys[size::size].tolist(), 1 << 62]):
-            within = ((order >= low) & (order < high) for order in orders)
-            tables = [table.take(rows) for table, rows in zip(self.tables, within, strict=True)]
-            damaged = [
-                part for part in self.damaged if low <= part.payload << 32 | part.start < high
-            ]
-            yield replace(self.with_tables(tables), damaged=damaged)
+            return iter([self])
+        cuts = self._keys()[size::size]
+        payload = cuts >> 32
+        is_short = self.batch.end[payload] - self.batch.start[payload] <= LARGEST_DATAGRAM
+        cuts = np.where(is_short, payload << 32, cuts)
+        bounds = dict.fromkeys([-1, *cuts.tolist(), 1 << 62])
+        return itertools.starmap(self._between, itertools.pairwise(bounds))
 
     def head(self, count: int) -> Chunk:
-        return next(self.split(count)) if count else replace(self, tables=[], damaged=())
+        if not count:
+            return replace(self, tables=[], damaged=())
+        return self if len(self) <= count else self._between(-1, int(self._keys()[count]))

@@ -99,6 +99,11 @@ class Layer(Packet, metaclass=LayerType):
         """Called when a subclass is complete."""
 
     @classmethod
+    def item_numbers(cls) -> dict[str, str]:
+        """The numbers that the specification gives to fields, by their dotted names."""
+        return {}
+
+    @classmethod
     def subclass(cls, name: str, title: str, **attributes: Any) -> type[Self]:
         """A subclass that stays out of Scapy's list of protocols."""
         layer = LayerType("_" + name, (cls,), {"name": title or name, **attributes})

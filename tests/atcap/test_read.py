@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 
+import dpkt
 import duckdb
 import polars as pl
 import pytest
@@ -62,6 +63,14 @@ def test_tree_and_bytes(atcap, capture):
     assert "RHO: 200.0 NM [cat048.i040.rho]" in shown
     assert "Message Type: 1 (North marker message) [cat034.i000]" in shown
     assert CODES.hex(" ") in shown
+
+
+def test_a_long_input_keeps_its_datagrams_whole(atcap, tmp_path):
+    payloads = [block(48, *(plot(rho=rho) for rho in range(199)))] * 301
+    source, copy = saved(tmp_path, udp_pcap(payloads)), tmp_path / "copy.pcap"
+    assert atcap("read", source, "-w", copy).code == 0
+    with copy.open("rb") as stream:
+        assert [frame[42:] for _, frame in dpkt.pcap.Reader(stream)] == payloads
 
 
 def test_fields(atcap, capture):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 
@@ -98,6 +99,15 @@ class Record(CompoundLayer):
     def on_declared(cls) -> None:
         if cls.declared and not cls.from_catalogue:
             DECLARED.setdefault(cls.category, {})[cls.edition] = cls
+
+    @classmethod
+    def item_numbers(cls) -> dict[str, str]:
+        return {
+            f"{cls.protocol}.{within}{name}": f"I{cls.category:03}/{name.removeprefix('i').upper()}"
+            for name in (item.name for item in cls.declared)
+            if re.fullmatch(r"i\d{3}|sp|re", name)
+            for within in ("", "rfs.")
+        }
 
     @classmethod
     def common_slots(cls) -> Slots:

@@ -13,6 +13,7 @@ from dissectors.asterix.layers.block import AsterixBlock, read_records
 from dissectors.asterix.table import find_records
 from dissectors.columns.table import CONTEXT
 from dissectors.registry import schema
+from dissectors.vocabulary import Reading
 from tests import oracle
 from tests.corrections import uncorrected_class
 from tests.support import udp_pcap, values
@@ -26,7 +27,7 @@ def random_record(layer):
     if "rfs" in record.fieldtype and random.getrandbits(1):
         items = [f for f in record.slots_in_use() if f and f.name != "rfs"]
         record.rfs = [{f.name: f.random()} for f in random.choices(items, k=random.randint(0, 4))]
-    if "ref" in record.fieldtype and random.getrandbits(1):
+    if isinstance(record.fieldtype.get("ref"), Reading) and random.getrandbits(1):
         record.ref = record.get_field("ref").layer.random()
     return record
 
