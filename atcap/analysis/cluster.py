@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 COUNTED = {"track_data": TRACK_DATA, "requests": REQUEST, "stops": STOP, "cancellations": CANCEL}
 MOST_CHANGES = 10_000
-MOST_LINKS = 256
+MOST_NODE_PAIRS = 256
 MOST_TRACKS = 20_000  # listed for one link
 
 
@@ -45,7 +45,7 @@ class Cluster:
         receiver, address = destinations(table), role_integers(table, "address")
         for key, rows in groups(sender + 1 << 17 | receiver + 1):
             ends = (key >> 17) - 1, (key & 0x1FFFF) - 1
-            if ends not in self._links and len(self._links) >= MOST_LINKS:
+            if ends not in self._links and len(self._links) >= MOST_NODE_PAIRS:
                 self.is_cut = True
                 continue
             link = self._links.setdefault(ends, Link())

@@ -13,11 +13,11 @@ from atcap.analysis.clock import Times
 from captures.arrays import Floats, Ints, Mask, groups, numbers, places
 from captures.batch import Batch, Flow
 from captures.recordings import DAY
-from dissectors.asterix.table import RecordItems, RecordTable
+from dissectors.asterix.table import RecordTable
 from dissectors.asterix.times import sources
 from dissectors.columns.table import Table
 from dissectors.decoding.chunk import Chunk
-from dissectors.vocabulary import Layer
+from dissectors.vocabulary import Layer, Reading
 
 Key = TypeVar("Key", bound=Hashable)
 MOST_SENSORS = 1024
@@ -120,7 +120,8 @@ class Records:
 
 @cache
 def item_names(layer: type[Layer]) -> list[str]:
-    return list(dict.fromkeys(item.name for item in layer.declared if item.shown))[:MOST_ITEMS]
+    sent = (item for item in layer.declared if item.shown and not isinstance(item, Reading))
+    return list(dict.fromkeys(item.name for item in sent))[:MOST_ITEMS]
 
 
 def integers(values: Floats) -> Ints:
@@ -140,14 +141,13 @@ def track_numbers(table: Table) -> Ints:
 
 
 def _items(table: Table) -> Ints:
-    bits, root = np.zeros(len(table), np.int64), table.roots[table.protocol]
-    if isinstance(root, RecordItems):
-        names = item_names(table.layer)
-        for item, place in root.placed:
-            if item.name in names:
-                bits[slice(None) if place.rows is None else place.rows] |= 1 << names.index(
-                    item.name
-                )
+    bits = np.zeros(len(table), np.int64)
+    if isinstance(table, RecordTable):
+        for bit, name in enumerate(item_names(table.layer)):
+            for found in table.instances(f"{table.protocol}.{name}", holders=True):
+                bits[found.records] |= 1 << bit
+            if name == "i010" and table.source_at is not None:  # taken from its block, not sent
+                bits[table.source_at >= 0] &= ~(1 << bit)
     return bits
 
 

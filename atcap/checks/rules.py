@@ -24,10 +24,12 @@ def _lost(name: str, clause: str, summary: str) -> Rule:
 
 # fmt: off
 INPUT = [
+    _lost("input-unreadable", "", "One of several inputs is missing, empty or foreign"),
     _lost("file-cut-short", "", "The file ends inside a packet, block or message"),
     _lost("bytes-skipped", "", "Damaged bytes were passed over"),
     _lost("packet-unreadable", "", "A packet of the capture cannot be read"),
     _lost("bad-hex", "", "A line of text is not hex"),
+    _lost("bad-record", "", "A record in JSON cannot be encoded"),
     _lost("snap-length", "", "The capture's snap length cut a payload short"),
     _lost("fragments-missing", "", "A datagram lacks some of its IP fragments"),
     _lost("stream-gap", "", "The capture lacks bytes of a stream"),
@@ -36,6 +38,8 @@ INPUT = [
     Rule("reassembly-limit", "note", "", "TCP reassembly stopped waiting for missing bytes"),
     Rule("other-traffic", "note", "", "Packets are not surveillance data", True),
     Rule("starts-mid-stream", "note", "", "The capture begins inside a message", True),
+    Rule("segment-before-start", "note", "",
+         "A TCP segment from before the capture's first was left out", True),
     Rule("ends-mid-stream", "note", "", "The capture ends inside a message", True),
     Rule("wrapping", "note", "", "Payloads have a header or trailer, which was skipped"),
     Rule("copies-dropped", "note", "", "Copies from a second LAN were dropped, as asked"),
@@ -69,6 +73,8 @@ ASTERIX = [
     Rule("asterix-time-offset", "note", "Part 1 5.3.1; CAT242 4.2.1",
          "The time of day is over a minute from the capture time"),
     Rule("asterix-older-edition", "note", "", "A sender was checked in an older edition"),
+    Rule("asterix-ambiguous-edition", "note", "",
+         "Two editions fit a sender equally well, but read some fields differently"),
 ]
 
 PLAUSIBILITY = [

@@ -22,6 +22,7 @@ RENAMED = {
     "empty-block": "asterix-empty-block",
     "beyond-edition": "asterix-beyond-edition",
     "edition-chosen": "asterix-older-edition",
+    "edition-ambiguous": "asterix-ambiguous-edition",
     "ldf-unassigned-type": "cidin-unassigned-type",
     "ldf-wrong-length": "cidin-message-length",
     "ldf-invalid-value": "cidin-altimeter-digit",

@@ -51,7 +51,7 @@ class Section:
     def number(
         self, key: str, lowest: float, highest: float, default: Any = REQUIRED, whole: bool = False
     ) -> Any:
-        expected = f"a {'whole ' * whole}number from {lowest:g} to {highest:g}"
+        expected = f"a {'whole number' if whole else 'number'} from {lowest:g} to {highest:g}"
         value = self.typed(key, int if whole else int | float, expected, default)
         if key in self.values and not lowest <= value <= highest:
             raise self.misfit(key, expected)

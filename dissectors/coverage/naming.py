@@ -66,10 +66,10 @@ class MapLookups:
 
         if name == "sender":
             return pl.select(_named(self._map, numbers("sac"), numbers("sic"), shown)).to_series()
-        if name == "receiver" and table.nodes(DESTINATION):
+        if name == "receiver" and table.instances(DESTINATION, holders=True):
             sac, sic = numbers(f"{DESTINATION}.sac"), numbers(f"{DESTINATION}.sic")
             return pl.select(_named(self._map, sac, sic, shown)).to_series()
-        if name == "cluster_state" and table.nodes(COMMAND_STATE):
+        if name == "cluster_state" and table.instances(COMMAND_STATE, holders=True):
             states = pl.select(numbers(COMMAND_STATE)).to_series()
             texts = {n: shown(self._map.describe_state(n)) for n in states.drop_nulls().unique()}
             return states.replace_strict(texts, default=None, return_dtype=pl.String)

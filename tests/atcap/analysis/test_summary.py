@@ -150,7 +150,7 @@ def test_cidin_retransmissions_and_delivery(stats):
 
 @pytest.mark.parametrize("scenario", ["radar", "cluster", "dabs"])
 def test_simulated_period_and_latency_are_recovered(atcap, stats, tmp_path, scenario):
-    path, size = tmp_path / "simulated.pcap", ["--aircraft", 4] * (scenario != "cluster")
+    path, size = tmp_path / "simulated.pcap", [] if scenario == "cluster" else ["--aircraft", 4]
     flags = ["--period", 5.5, "--latency", 0.625, "--duration", 120, *size]
     assert atcap("simulate", scenario, "-w", path, *flags).code == 0
     sensors = [sensor for sensor in stats(path)["sensors"] if sensor["antenna"]]

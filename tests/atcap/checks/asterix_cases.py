@@ -35,7 +35,7 @@ def spare_frn(faulty):
 
 @planted("asterix-no-edition-fits", [], "cat048")
 def private_edition(faulty):
-    return udp_pcap([block(48, plot() + b"\xff" * faulty)] * 12)
+    return udp_pcap([block(48, plot() + (b"\xff" if faulty else b""))] * 12)
 
 
 @planted("asterix-unknown-category", [], "cat199")
@@ -145,7 +145,7 @@ def octets_of_a_later_edition(faulty):
 
 @planted("cat242-unlisted-category", [14], "cat034")
 def unlisted(faulty):
-    report = versions((48, 1, 32), *[(34, 1, 29)] * (not faulty))
+    report = versions((48, 1, 32)) if faulty else versions((48, 1, 32), (34, 1, 29))
     return udp_pcap([report, *plots(12), block(34, north(TOD)), block(34, north(TOD, sic=3))])
 
 
@@ -345,17 +345,17 @@ def track_of_nobody(faulty):
 
 @planted("cat017-missing-item", [1], "cat017.i045")
 def track_of_nowhere(faulty):
-    return cluster(message(10, NORTH, EAST, address=1, without=[8] * faulty))
+    return cluster(message(10, NORTH, EAST, address=1, without=[8] if faulty else []))
 
 
 @planted("cat017-missing-item", [1], "cat017.i140")
 def track_of_no_time(faulty):
-    return cluster(message(10, NORTH, EAST, address=1, without=[7] * faulty))
+    return cluster(message(10, NORTH, EAST, address=1, without=[7] if faulty else []))
 
 
 @planted("cat017-missing-item", [1], "cat017.i350")
 def no_node_list(faulty):
-    return cluster(message(0, NORTH, EAST, without=[4] * faulty))
+    return cluster(message(0, NORTH, EAST, without=[4] if faulty else []))
 
 
 @planted("cat017-missing-item", [1], "cat017.i350")

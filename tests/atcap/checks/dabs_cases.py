@@ -26,13 +26,14 @@ def among_reports(*messages, packing="dabs16", idles=None):
 
 @planted("dabs-parity", [13])
 def even_parity(faulty):
-    return among_reports(DabsReport(bad_parity=[3] * faulty))
+    return among_reports(DabsReport(bad_parity=[3] if faulty else []))
 
 
 @planted("dabs-alignment", [13])
 def stray_bits(faulty):
     sound = encode([REPORT], "dabs")
-    return udp_pcap([*[sound] * 12, sound + b"\x55" * faulty + sound, *[sound] * 12], port=5000)
+    between = b"\x55" if faulty else b""
+    return udp_pcap([*[sound] * 12, sound + between + sound, *[sound] * 12], port=5000)
 
 
 @planted("dabs-length", [13])
@@ -49,7 +50,7 @@ def unassigned_radar_format(faulty):
 def back_to_back(faulty):
     line = "0001111111111"
     words = "".join(f"{word:013b}" for word in REPORT.line_words())
-    line += words + line * (not faulty) + words + line
+    line += words + ("" if faulty else line) + words + line
     line += "0001111111111" * (-(len(line) // 13) % 8)
     sound = [encode([REPORT], "dabs")] * 12
     return udp_pcap([*sound, int(line, 2).to_bytes(len(line) // 8), *sound], port=5000)
@@ -123,7 +124,8 @@ def scan(variation, first, marks=None, intervals=128, wet=range(20, 29)):
     """The weather of one scan, which begins at interval `first`; the third marks the end."""
     sent = range(first, intervals, 3)
     spans = [(n, 10, 20) for n in sent if n in wet]
-    spans += [(sent[-1], 0, 0)] * (first == 0 if marks is None else marks)
+    if first == 0 if marks is None else marks:
+        spans.append((sent[-1], 0, 0))
     return [
         DabsMap(variation=variation, azimuth=n * 360 / intervals, range=start, range_stop=stop)
         for n, start, stop in spans

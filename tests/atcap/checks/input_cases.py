@@ -42,7 +42,22 @@ def packet_of_an_undescribed_interface(faulty):
 
 @planted("bad-hex", [13], options=["--format", "hex"])
 def odd_hex(faulty):
-    return "\n".join([*(b.hex() for b in BLOCKS), BLOCKS[0].hex() + "z" * faulty]).encode()
+    return "\n".join(
+        [*(b.hex() for b in BLOCKS), BLOCKS[0].hex() + ("z" if faulty else "")]
+    ).encode()
+
+
+@planted("bad-record")
+def json_with_a_value_too_large(faulty):
+    sics = [2, 256 if faulty else 2]
+    return "".join(
+        f'{{"cat247": {{"i010": {{"sac": 1, "sic": {sic}}}}}}}\n' for sic in sics
+    ).encode()
+
+
+@planted("segment-before-start", [12])
+def first_segment_last(faulty):
+    return pcap([*SEGMENTS[1:], SEGMENTS[0]] if faulty else SEGMENTS, step=0.2)
 
 
 @planted("snap-length", [13])
@@ -89,9 +104,9 @@ def private_link_type(faulty):
 
 @planted("other-traffic", [])
 def chatter(faulty):
-    return pcap(FRAMES + [udp_frame(b"hello, world", 9)] * faulty)
+    return pcap([*FRAMES, udp_frame(b"hello, world", 9)] if faulty else FRAMES)
 
 
 @planted("wrapping", [])
 def trailer(faulty):
-    return udp_pcap([block + b"\xff" * 8 * faulty for block in BLOCKS])
+    return udp_pcap([block + b"\xff" * 8 if faulty else block for block in BLOCKS])

@@ -33,7 +33,7 @@ SOUND = {
     "surface status": (10, {"i000": b"\3", "i140": NOW, "i550": Z(1)}),
     "multilateration status": (19, {"i000": b"\2", "i140": NOW, "i550": Z(1)}),
     "multilateration": (20, {"i020": Z(1), "i140": NOW}),
-    "ads-b": (21, {"i040": Z(1), "i080": b"\0\0\1", "i090": Z(1)}),
+    "ads-b": (21, {"i040": Z(1), "i080": b"\0\0\1", "i090": Z(1), "i073": NOW}),
     "ads-b position": (21, {"i040": Z(1), "i080": Z(3), "i090": Z(1), "i130": Z(6), "i073": NOW}),
     "ads-b velocity": (21, {"i040": Z(1), "i080": Z(3), "i090": Z(1), "i160": Z(4), "i072": NOW}),
     "ads-b precise": (21, {"i040": Z(1), "i080": Z(3), "i090": Z(1), "i076": Z(4), "i075": NOW}),
@@ -84,6 +84,11 @@ changed("asterix-forbidden-item", "strobe", "i110", b"\1")
 @planted("asterix-forbidden-item", [1], "cat048.i030")
 def a_warning_of_nothing(faulty):
     return udp_pcap([record(48, **SOUND["plot"][1], i030=b"\1\0" if faulty else b"\1\4")])
+
+
+@planted("asterix-ambiguous-edition", [], "cat021.i080")
+def too_few_items_to_tell_the_edition(faulty):
+    return udp_pcap([record(21, **SOUND["ads-b"][1] | {"i073": None if faulty else NOW})] * 12)
 
 
 @planted("asterix-beyond-stated-range", [1], "cat010.i210.ay")

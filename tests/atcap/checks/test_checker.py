@@ -204,7 +204,9 @@ def test_an_empty_capture_is_not_called_checked(atcap, check, tmp_path):
 
 def test_an_unreadable_input_fails_the_verdict_on_the_others(atcap, tmp_path):
     result = atcap("check", SAMPLES / "radar.pcap", tmp_path / "absent", "-T", "json")
-    assert (result.code, json.loads(result.out)["passed"]) == (2, False)
+    verdict = json.loads(result.out)
+    assert (result.code, verdict["passed"]) == (2, False)
+    assert [each["rule"] for each in verdict["findings"]] == ["input-unreadable"]
     assert atcap("check", tmp_path / "absent", "-T", "json").out == ""
 
 

@@ -15,7 +15,7 @@ from tests.support import ROOT, saved
 MODULES = input_cases, asterix_cases, sensor_cases, dabs_cases, cidin_cases
 CASES = [case for module in MODULES for case in module.CASES]
 # These need more than a capture, and have their tests in test_checker.py.
-TESTED_APART = {"reassembly-limit", "copies-dropped", "cidin-out-of-range"}
+TESTED_APART = {"reassembly-limit", "copies-dropped", "cidin-out-of-range", "input-unreadable"}
 REMEMBERING = re.compile(
     "exchange|map-|cat017|cidin-(seq|gap|test|upl|corr|comm|data|req|.*reused|.*mismatch)|dabs-weather"
     "|wrong-scale|velocity|position|level|address|time"
@@ -83,7 +83,7 @@ def test_the_manual_has_every_rule_as_it_is(group):
     section = page.partition(f"\n### {group}\n")[2].partition("\n#")[0]
     rows = re.findall(r"^\| `(\S+)` \| (\w+)(\*?) \| (.*?) \| (.*?) ?\|$", section, re.MULTILINE)
     assert rows == [
-        (rule.name, rule.severity, "*" * rule.left_out, rule.summary, rule.clause)
+        (rule.name, rule.severity, "*" if rule.left_out else "", rule.summary, rule.clause)
         for rule in GROUPS[group]
     ]
 

@@ -46,7 +46,7 @@ def in_chromium(folder, width):
         tool("chromium"), "--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
         "--disable-background-networking", "--disable-component-update", "--disable-sync",
         "--host-resolver-rules=MAP * ~NOTFOUND", "--allow-file-access-from-files",
-        f"--user-data-dir={folder / 'profile'}", *["--no-sandbox"] * as_root,
+        f"--user-data-dir={folder / 'profile'}", *(["--no-sandbox"] if as_root else []),
         "--dump-dom", probe.as_uri(),
     ]  # fmt: skip
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
