@@ -1,4 +1,4 @@
-"""The items that records must have, or must not. docs/checking.md shows this table."""
+"""The items that records must have, or must not. docs/rules.md shows this table."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

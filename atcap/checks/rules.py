@@ -1,4 +1,4 @@
-"""Every rule. Names are a contract; docs/checking.md shows this table."""
+"""Every rule. Names are a contract; docs/rules.md shows this table."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

@@ -16,6 +16,8 @@ FEWEST = 200  # reports on which any verdict rests
 MOST_NEEDED = 50_000  # what the radar standard advises
 # With no fault in 3 / p reports, faults are rarer than p with 95% confidence.
 RULE_OF_THREE = 3
+# A flight's first and last report cannot be missed, so short flights flatter pd.
+FEWEST_A_FLIGHT = 10  # expected reports, on average
 
 
 def _limit(section: Section, key: str) -> float:
@@ -76,6 +78,9 @@ def judge(summary: Json, limits: Limits, is_whole: bool) -> None:
             found |= {"limit": limit, "passed": None}
             if found["value"] is not None:
                 verdict = _verdict(FIGURES[key], found["value"], found["count"], limit)
+                is_short = found["count"] < FEWEST_A_FLIGHT * sensor["flights"]
+                if key == "pd" and verdict is True and is_short:
+                    verdict = f"too little data: flights need {FEWEST_A_FLIGHT} reports on average"
                 found["why" if isinstance(verdict, str) else "passed"] = verdict
         verdicts = [sensor["figures"][key]["passed"] for key in limits]
         # A limit that could not be read has not been met.

@@ -171,8 +171,13 @@ class Sensor:
         case |= {"frame_before": reports.frame[before], "frame_after": reports.frame[after]}
         self.cases["pd"].add(case | {"missed": misses.missed[after]})
 
+    @property
+    def _has_flights(self) -> bool:
+        """Only between a flight's first and last report can a miss show."""
+        return bool(self._sums["pd"][1] > 2 * self._flights.count)
+
     def _why_not(self, key: str, no_reference: str | None) -> str:
-        if not self._sums["pd"][1]:
+        if not self._has_flights:
             return NO_FLIGHTS
         if key.startswith(("range_", "azimuth_")) and not self.frame.is_polar:
             return "it does not measure range and azimuth"
@@ -197,7 +202,7 @@ class Sensor:
             values |= found if self.frame.is_polar else found[-1:]
         figures: Json = {}
         for key in FIGURES:
-            value, count = values.get(key, (None, 0)) if "pd" in values else (None, 0)
+            value, count = values.get(key, (None, 0)) if self._has_flights else (None, 0)
             figures[key] = {"value": figure(value), "count": round(count)}
             if value is None:
                 figures[key]["why"] = self._why_not(key, no_reference)
@@ -221,7 +226,7 @@ class Sensor:
         """`no_reference` says why nothing was compared with one, should that be so."""
         intake, rhythms = self._chains.intake, (+self._periods).most_common(1)
         period, turns = rhythms[0][0] if rhythms else (None, None)
-        has_profile = self.frame.form != "earth" and self._sums["pd"][1]
+        has_profile = self.frame.form != "earth" and self._has_flights
         return {
             "sensor": str(self.identity),
             "category": self.category,

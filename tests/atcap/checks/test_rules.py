@@ -79,8 +79,12 @@ def test_every_rule_has_a_case():
 
 @pytest.mark.parametrize("group", GROUPS)
 def test_the_manual_has_every_rule_as_it_is(group):
-    page = (ROOT / "docs" / "checking.md").read_text(encoding="utf-8")
-    section = page.partition(f"\n### {group}\n")[2].partition("\n#")[0]
+    page = (ROOT / "docs" / "rules.md").read_text(encoding="utf-8")
+    section = page.partition(f"\n## {group}\n")[2].partition("\n#")[0]
+    if group == "Plausibility":  # its table gives thresholds instead of summaries
+        rows = re.findall(r"^\| `(\S+)` \| (\w+) \|", section, re.MULTILINE)
+        assert rows == [(rule.name, rule.severity) for rule in GROUPS[group]]
+        return
     rows = re.findall(r"^\| `(\S+)` \| (\w+)(\*?) \| (.*?) \| (.*?) ?\|$", section, re.MULTILINE)
     assert rows == [
         (rule.name, rule.severity, "*" if rule.left_out else "", rule.summary, rule.clause)
@@ -97,5 +101,5 @@ def item_rows():
 
 
 def test_the_manual_has_every_mandatory_item():
-    page = (ROOT / "docs" / "checking.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "rules.md").read_text(encoding="utf-8")
     assert "\n".join(item_rows()) in page

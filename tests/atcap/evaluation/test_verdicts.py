@@ -64,6 +64,12 @@ def test_too_little_data_is_never_a_pass(atcap, evaluate):
     assert text.endswith("0 passed, 0 failed, 11 not judged.\n")
 
 
+@pytest.mark.parametrize(("scans", "pd"), [(2, None), (4, 1)])
+def test_a_few_scans_of_a_full_sky_do_not_show_detection(evaluate, scans, pd):
+    found = evaluate(recorded(Sky(150, scans=scans).plots()), "--limits", "radar")
+    assert (found["sensors"][0]["figures"]["pd"]["value"], verdicts(found)["pd"]) == (pd, None)
+
+
 def test_a_failure_that_more_data_could_not_mend(evaluate):
     plots = [p.but(code=0o5555) if p.scan == 20 else p for p in Sky(5).plots()]
     assert verdicts(evaluate(recorded(plots), "--limits", "radar", code=1))["false_codes"] is False
