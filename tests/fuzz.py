@@ -26,7 +26,7 @@ from captures.diagnoses import InputError
 from dissectors.asterix import catalogue
 from dissectors.asterix.catalogue.loaders import loaded, stored
 from dissectors.asterix.layers.block import AsterixBlock
-from tests import fuzz_text
+from tests import fuzz_text, fuzz_values
 from tests.captures import test_files, test_links, test_tcp
 from tests.captures.test_forms import DATED, OTHERS
 from tests.filters import CAPTURE
@@ -34,6 +34,7 @@ from tests.support import ROOT, SAMPLES, pcap, udp_pcap
 
 LONGEST_CASE = 20  # seconds of CPU time
 MOST_MEMORY = 1 << 20  # KiB, for the whole process
+MOST_RESERVED = 4 << 30  # bytes: a case that asks for more fails before it troubles the machine
 EDGES = [b"\0", b"\xff", b"\x01", b"\x7f", b"\x80", b"\xff" * 4, b"\0" * 4, b"\0\0\0\x01", b"\x7e"]
 COMMANDS = [
     "read {input}",
@@ -46,10 +47,12 @@ COMMANDS = [
     "read {input} -T json --format {format}",
     "stats {input}",
     "check {input} --map {map}",
+    "evaluate {input}",
     "replay {input} -w {output}.pcap --retime --topspeed",
 ]
 FORMATS = (
-    "asterix oradis dabs dabs16 dabs12 cidin cidin-line final gps rff rply hex pcap pcapng snoop"
+    "asterix oradis dabs dabs16 dabs12 cidin cidin-line final gps rff rply hex json pcap pcapng"
+    " snoop"
 )
 DEFINITIONS = sorted((ROOT / "tests" / "definitions" / "files").iterdir())
 WORD = re.compile(rb"[\w./^-]+")
@@ -83,6 +86,22 @@ def corpus():
             assert execute(["simulate", "dabs", *flags, "-w", f"{folder}/a.pcapng"]) == 0
             inputs += [Path(folder, "a.pcapng").read_bytes()] * 4
     return inputs + [path.read_bytes()[:12000] for path in sorted(SAMPLES.glob("*.pcap"))] * 8
+
+
+@cache
+def json_lines(number):
+    """The records of that input of the corpus, as `read` writes them."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "in").write_bytes(corpus()[number])
+        Path(folder, "out").touch()
+        execute(["read", f"{folder}/in", "-T", "json", "-c", "40", "-o", f"{folder}/out"])
+        return Path(folder, "out").read_text(encoding="utf-8").splitlines() or ["{}"]
+
+
+def any_command(rng, folder, formats=FORMATS):
+    words = {"input": folder / "input", "output": folder / "output", "map": SAMPLES / "map"}
+    words["format"] = rng.choice(formats.split())
+    return execute([word.format(**words) for word in rng.choice(COMMANDS).split()])
 
 
 def mutated(data, rng):
@@ -135,8 +154,7 @@ def definition_case(rng, folder):
         layer = catalogue.record_class(next(iter(loaded.LOADED)))
         blocks = [bytes(AsterixBlock(records=[layer.random()])) for _ in range(4)]
         (folder / "input").write_bytes(udp_pcap([*blocks, mutated(blocks[0], rng)]))
-        words = {"input": folder / "input", "output": folder / "output", "map": SAMPLES / "map"}
-        return execute([w.format(**words, format="asterix") for w in rng.choice(COMMANDS).split()])
+        return any_command(rng, folder, "asterix")
     except InputError:
         return cli.FAILED
     finally:
@@ -154,9 +172,14 @@ def run_case(seed, number, folder):
     if rng.random() < 0.15:
         return definition_case(rng, folder)
     (folder / "input").write_bytes(mutated(rng.choice(inputs), rng))
-    words = {"input": folder / "input", "output": folder / "output", "map": SAMPLES / "map"}
-    words["format"] = rng.choice(FORMATS.split())
-    return execute([word.format(**words) for word in rng.choice(COMMANDS).split()])
+    return any_command(rng, folder)
+
+
+def save_text(text, rng, folder):
+    """As the input, and now and then damaged too."""
+    data = text.encode()
+    (folder / "input").write_bytes(mutated(data, rng) if rng.random() < 0.2 else data)
+    return folder / "input"
 
 
 def run_text_case(seed, number, folder):
@@ -166,9 +189,40 @@ def run_text_case(seed, number, folder):
         (folder / "input").write_bytes(CAPTURE)
         (folder / "filter").write_text(text := fuzz_text.any_filter(rng), encoding="utf-8")
         return execute(["read", folder / "input", "-Y", text])
-    text = fuzz_text.any_text(rng).encode()
-    (folder / "input").write_bytes(mutated(text, rng) if rng.random() < 0.2 else text)
-    return execute(["read", folder / "input", *rng.choice([[], ["--date", "2024-02-29"]])])
+    path = save_text(fuzz_text.any_text(rng), rng, folder)
+    return execute(["read", path, *rng.choice([[], ["--date", "2024-02-29"]])])
+
+
+def run_values_case(seed, number, folder):
+    """JSON records, a table of flights, a map's description or limits, with odd values."""
+    rng = random.Random(f"{seed}/{number}")
+    match rng.randrange(10):
+        case 0 | 1:
+            path = save_text(fuzz_values.any_flights(rng), rng, folder)
+            flags = ["--flights", path, "--duration", "20", "-w", folder / "output.pcap"]
+            return execute(["simulate", "radar", *flags])
+        case 2:
+            path = save_text(fuzz_values.any_map_description(rng), rng, folder)
+            return execute(["map", "build", path, "-o", folder / f"{number}.zip"])
+        case 3 if rng.random() < 0.3:
+            path = save_text(fuzz_values.any_toml(fuzz_values.LIMITS, rng), rng, folder)
+            return execute(["evaluate", SAMPLES / "radar.pcap", "--limits", path])
+    lines = json_lines(rng.randrange(len(corpus())))
+    save_text(fuzz_values.any_records(lines, rng), rng, folder)
+    return any_command(rng, folder, "json")
+
+
+KINDS = {"bytes": run_case, "text": run_text_case, "values": run_values_case}
+
+
+def is_ours(frame):
+    """Not a library's, nor the timer's, which would make all slow cases one finding."""
+    inside = Path(frame.filename).is_relative_to(ROOT) and "site-packages" not in frame.filename
+    return inside and frame.name != "too_slow"
+
+
+def too_slow(*_):
+    sys.exit(f"over {LONGEST_CASE} s")
 
 
 def main():
@@ -178,18 +232,19 @@ def main():
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--findings", type=Path, default=Path("build/findings"))
-    parser.add_argument("--text", action="store_true", help="only pasted text and filters")
+    parser.add_argument("--only", choices=KINDS, help="one kind of case; text includes filters")
     options = parser.parse_args()
     os.environ["ATCAP_TRACEBACK"] = "1"
+    resource.setrlimit(resource.RLIMIT_DATA, (MOST_RESERVED, MOST_RESERVED))
+    kinds = [KINDS[options.only]] if options.only else list(KINDS.values())
     found, number, deadline = set(), 0, time.monotonic() + options.seconds
-    signal.signal(signal.SIGPROF, lambda *_: sys.exit(f"over {LONGEST_CASE} s"))
+    signal.signal(signal.SIGPROF, too_slow)
     while time.monotonic() < deadline:
         number += 1
         with tempfile.TemporaryDirectory() as folder:
             try:
                 signal.setitimer(signal.ITIMER_PROF, LONGEST_CASE)
-                run = run_text_case if options.text or number % 5 == 0 else run_case
-                run(options.seed, number, Path(folder))
+                kinds[number % len(kinds)](options.seed, number, Path(folder))
                 if resource.getrusage(resource.RUSAGE_SELF).ru_maxrss > MOST_MEMORY:
                     deadline = 0  # the peak never comes down again
                     raise MemoryError
@@ -197,7 +252,7 @@ def main():
                 break
             except BaseException as error:  # a panic in Polars is no Exception
                 frames = traceback.extract_tb(error.__traceback__)
-                ours = [frame for frame in frames if "site-packages" not in frame.filename][-1]
+                ours = [frame for frame in frames if is_ours(frame)][-1]
                 if (place := (ours.filename, ours.lineno)) not in found:
                     found.add(place)
                     saved = options.findings / f"{options.seed}-{number}"
@@ -205,7 +260,7 @@ def main():
                     print(f"{saved}: {ours.filename}:{ours.lineno}: {error!r:.200}", flush=True)
             finally:
                 signal.setitimer(signal.ITIMER_PROF, 0)
-    print(f"{number} cases, {len(found)} findings")
+    print(f"{number} cases in {time.process_time():.0f} s of CPU time, {len(found)} findings")
     return bool(found)
 
 
