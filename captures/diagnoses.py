@@ -37,8 +37,8 @@ class Diagnosis:
     variety: str = ""  # of its kind, where `check` has a rule for that alone
 
     def __str__(self) -> str:
-        place = [f"frame {self.frame}"] * (self.frame is not None)
-        place += [f"byte {self.byte}"] * (self.byte is not None)
+        numbers = {"frame": self.frame, "byte": self.byte}
+        place = [f"{name} {number}" for name, number in numbers.items() if number is not None]
         return printable(": ".join(filter(None, [self.file, ", ".join(place), self.text])))
 
 

@@ -22,4 +22,4 @@ def _escape(code: int) -> str:
 
 def counted(number: int, noun: str) -> str:
     """As in "1 block" and "2,000 blocks"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -101,6 +101,7 @@ class Asterix(Format):
 
     def forget(self, flow: Flow) -> None:
         self.wrappings.pop(flow, None)
+        self._senders.forget(flow)
 
     def _first_time(self, key: object) -> bool:
         new = key not in self._said

@@ -1,12 +1,12 @@
 """Sorting one category's blocks by their senders' editions, and saying what was chosen."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from captures.arrays import Ints, groups, numbers, octets, places, slices
-from captures.batch import Batch
+from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses, Diagnosis
 from captures.text import counted
 from dissectors.asterix import catalogue, rivals
@@ -63,6 +63,20 @@ class Senders:
         self._said: set[tuple[int, int, str]] = set()
         self._doubted: set[tuple[int, int, str]] = set()
         self._disputed: set[tuple[int, str, str]] = set()
+        self._of_flow: defaultdict[Flow, set[Sender]] = defaultdict(set)
+        self._kept: dict[tuple[int, int, str | None], Sender] = {}  # of flows that are forgotten
+
+    def forget(self, flow: Flow) -> None:
+        """One sender stays for each source and edition, since the closing summaries name them."""
+        for sender in self._of_flow.pop(flow, ()):
+            evidence = self.editions.senders.get(sender)
+            if not evidence and sender not in self.unfitting:
+                continue
+            key = sender.category, sender.source, evidence.edition if evidence else None
+            if (kept := self._kept.setdefault(key, sender)) != sender:
+                self.editions.forget(sender)
+                if sender in self.unfitting:
+                    self.unfitting[kept] += self.unfitting.pop(sender)
 
     def take_announcements(self, table: RecordTable) -> None:
         parts = [table.column(f"{table.protocol}.i550.{name}") for name in ("cat", "main", "sub")]
@@ -97,6 +111,7 @@ class Senders:
             fits, _ = self._fit(category, batch, blocks, senders)
             disputes = self._disputes(batch, blocks, senders, fits)
         for sender, rows in senders.items():
+            self._of_flow[sender.flow].add(sender)
             self._tell(sender, len(rows))
         for sender, dispute in disputes.items():
             self._tell_dispute(sender, dispute)

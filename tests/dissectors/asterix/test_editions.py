@@ -2,8 +2,11 @@
 
 import pytest
 
-from tests.blocks import block, new_adsb, tod
-from tests.support import saved, values
+from captures.diagnoses import Diagnoses
+from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
+from tests.blocks import block, new_adsb, old_adsb, tod
+from tests.support import pcap, saved, udp_frame, values
 
 LW = "cat021.i271.lw"
 
@@ -66,3 +69,17 @@ def test_other_items_under_the_same_frn(read):
     # FRN 5 is a time of day in 2.x, and an address in 0.2x.
     run = read([block(21, b"\x88\1\2" + tod(100))] * 3)
     assert "editions 2.7 and 0.26 fit equally, but differ on cat021.i071" in run.err
+
+
+def test_forgotten_flows_leave_no_senders_behind_but_are_still_counted(monkeypatch):
+    monkeypatch.setattr("dissectors.decoding.decoder.MOST_FLOWS", 4)
+    misfit = block(48, b"\xff\xff\1\2\3")
+    payloads = [block(21, old_adsb(1))] + [block(21, new_adsb(1)) + misfit * 10] * 200
+    frames = [udp_frame(payload, sport=2000 + n) for n, payload in enumerate(payloads)]
+    said = []
+    reader = Reader([pcap(frames)], Settings(), Diagnoses(said.append))
+    assert sum(len(table) for chunk in reader for table in chunk.tables) == 201
+    asterix = reader.decoders[0].formats["asterix"]
+    assert len(asterix.editions.senders) < 40 and len(asterix.unfitting) < 20
+    assert {each.edition for each in asterix.editions.senders.values()} == {"0.23", "2.7", None}
+    assert "2,000 blocks not decoded" in said[-1].text
