@@ -57,6 +57,13 @@ def joined(pieces: list[bytes]) -> tuple[Bytes, Ints, Ints]:
     return padded(*pieces), end - sizes, end
 
 
+def distinct(keys: Ints) -> Ints:
+    """In rising order. For these, np.unique is slower, and imports numpy.ma."""
+    ordered, is_first = np.sort(keys), np.ones(len(keys), bool)
+    is_first[1:] = ordered[1:] != ordered[:-1]
+    return ordered[is_first]
+
+
 def groups(keys: Ints) -> list[tuple[int, Ints]]:
     """Each distinct key with the places where it stands."""
     if not len(keys):

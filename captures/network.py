@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from captures import headers
-from captures.arrays import Ints, Mask, numbers, places, slices
+from captures.arrays import Ints, Mask, distinct, numbers, places, slices
 from captures.batch import NO_TIME, SECOND, Batch, Flow, Transport, first_time, host_text
 from captures.diagnoses import Diagnoses
 from captures.fragments import Fragments
@@ -31,8 +31,8 @@ def _distinct(keys: list[Ints]) -> tuple[Ints, Ints]:
     size = len(keys[0])
     number = np.zeros(size, np.int64)
     for key in keys:
-        number = number * size + np.searchsorted(np.unique(key), key)
-        number = np.searchsorted(np.unique(number), number)
+        number = number * size + np.searchsorted(distinct(key), key)
+        number = np.searchsorted(distinct(number), number)
     example = np.zeros(number.max(initial=-1) + 1, np.int64)
     example[number] = np.arange(size)
     return number, example
@@ -133,7 +133,7 @@ def payloads(chunks: Iterable[Packets], diagnoses: Diagnoses) -> Iterator[Batch]
     began = NO_TIME
     for packets in chunks:
         began = first_time(packets.time) if began == NO_TIME else began
-        for link_type in set(np.unique(packets.link_type).tolist()) - LINK_TYPES.keys() - unknown:
+        for link_type in set(distinct(packets.link_type).tolist()) - LINK_TYPES.keys() - unknown:
             unknown.add(link_type)
             diagnoses.note("unknown-link-type", f"packets of link type {link_type} are not read")
         found = _Payloads(packets, fragments)

@@ -1,18 +1,22 @@
 """The only list of families, and through it every protocol's layer classes and field names."""
 
-from functools import cache
+from __future__ import annotations
 
-import polars as pl
+from functools import cache
+from typing import TYPE_CHECKING
 
 from captures.diagnoses import InputError
 from dissectors.asterix.family import FAMILY as ASTERIX
 from dissectors.cidin.family import FAMILY as CIDIN
 from dissectors.columns.names import NamedField, nearest, walk
 from dissectors.columns.roles import ANY_PROTOCOL, ROLE_FIELDS
-from dissectors.columns.table import CONTEXT, DTYPES
+from dissectors.columns.table import CONTEXT
 from dissectors.dabs.family import FAMILY as DABS
 from dissectors.decoding.contract import Family
 from dissectors.vocabulary import Layer
+
+if TYPE_CHECKING:
+    import polars as pl
 
 # In the order in which they are tried on a flow. CIDIN's FCS is surer than DABS's parity.
 FAMILIES = [ASTERIX, CIDIN, DABS]
@@ -59,18 +63,29 @@ def named_fields(protocol: str) -> dict[str, list[NamedField]]:
     return _named(tuple(layers(protocol)))
 
 
+def polars_type(kind: type, repeated: bool = False) -> pl.DataType:
+    """The type of a column whose values, or lists of them, are of that kind."""
+    import polars as pl
+
+    from dissectors.columns.series import DTYPES
+
+    return pl.List(DTYPES[kind]) if repeated else DTYPES[kind]
+
+
 def dtype(meanings: list[NamedField]) -> pl.DataType | None:
     """The type of a name's column in any edition; None if it only holds other fields."""
     leaves = [named for named in meanings if named.kind]
     if not leaves:
         return None
-    widest = DTYPES[next(kind for kind in (str, float, int) if kind in {n.kind for n in leaves})]
-    return pl.List(widest) if any(named.repeated for named in leaves) else widest
+    widest = next(kind for kind in (str, float, int) if kind in {n.kind for n in leaves})
+    return polars_type(widest, any(named.repeated for named in leaves))
 
 
 def schema(protocol: str) -> pl.Schema:
     """The columns of a protocol's table, the same for every file and edition."""
-    columns = {name: column_type for name, (column_type, _) in CONTEXT.items()}
+    import polars as pl
+
+    columns = {name: polars_type(kind) for name, (kind, _) in CONTEXT.items()}
     for part in protocols_in_table(protocol):
         for name, meanings in named_fields(part).items():
             if (column_type := dtype(meanings)) is not None:
@@ -82,7 +97,7 @@ def column_type(name: str) -> pl.DataType | None:
     """The type of a name that the user gave, or an error with the nearest names."""
     protocol = name.partition(".")[0]
     if name in CONTEXT:
-        return CONTEXT[name][0]
+        return polars_type(CONTEXT[name][0])
     if name == ANY_PROTOCOL or name in protocols():
         return None
     known = named_fields(protocol)

@@ -55,7 +55,7 @@ def surface():
             is_field = inspect.isclass(exported) and issubclass(exported, layers.LayerField)
             if inspect.isfunction(exported) or is_field:
                 yield from parameters(f"{module.__name__}.{name}", exported)
-    yield from (f"field {name} {dtype}" for name, (dtype, _) in CONTEXT.items())
+    yield from (f"field {name} {registry.column_type(name)}" for name in CONTEXT)
     for protocol in [ANY_PROTOCOL, *registry.protocols()]:
         for name, meanings in registry.named_fields(protocol).items():
             yield f"field {name} {registry.dtype(meanings) or 'group'}"

@@ -17,8 +17,8 @@ def _entries(pattern: str) -> Iterator[dict[str, Any]]:
     from dissectors.columns.roles import ANY_PROTOCOL
     from dissectors.columns.table import CONTEXT
 
-    for name, (dtype, title) in CONTEXT.items():
-        yield {"name": name, "type": _type_name(dtype), "title": title}
+    for name, (kind, title) in CONTEXT.items():
+        yield {"name": name, "type": _type_name(registry.polars_type(kind)), "title": title}
     everything = [ANY_PROTOCOL, *registry.protocols()]
     for protocol in [p for p in everything if pattern.partition(".")[0] == p] or everything:
         for name, meanings in registry.named_fields(protocol).items():

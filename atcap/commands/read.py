@@ -53,7 +53,6 @@ def command(
         raise click.MissingParameter(param_hint="'FILE...'", param_type="argument")
     from atcap.console.reading import with_progress
     from atcap.console.terminal import shown_diagnoses
-    from atcap.output.capture import capture_output
     from atcap.output.pump import open_output, pump
     from captures.diagnoses import InputError
     from dissectors.decoding.reader import Reader
@@ -64,6 +63,8 @@ def command(
     with shown_diagnoses() as diagnoses, ExitStack() as stack:
         outputs = [stack.enter_context(open_output(request, files, settings))] if prints else []
         if capture:
+            from atcap.output.capture import capture_output
+
             outputs.append(stack.enter_context(capture_output(capture, write_format, files)))
         scrolls = prints and not request.path and sys.stdout.isatty()
         chunks = with_progress(Reader(files, settings, diagnoses), wanted=not scrolls)

@@ -7,7 +7,7 @@ import polars as pl
 
 from dissectors import registry
 from dissectors.columns.roles import ROLE_FIELDS
-from dissectors.columns.table import CONTEXT, DTYPES, Table
+from dissectors.columns.table import CONTEXT, Table
 from dissectors.decoding.chunk import Chunk
 
 
@@ -43,7 +43,8 @@ def protocol_frames(chunk: Chunk, names: Sequence[str] = ()) -> dict[str, pl.Dat
 
 def table_schema(protocol: str, names: Sequence[str] = ()) -> pl.Schema:
     schema = registry.schema(protocol)
-    schema.update({name: DTYPES[ROLE_FIELDS[name].kind] for name in names if name in ROLE_FIELDS})
+    roles = [name for name in names if name in ROLE_FIELDS]
+    schema.update({name: registry.polars_type(ROLE_FIELDS[name].kind) for name in roles})
     return pl.Schema({name: schema[name] for name in names if name in schema}) if names else schema
 
 

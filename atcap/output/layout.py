@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import polars as pl
-
 from captures.diagnoses import InputError
 
 YES_OR_NO = {"y": True, "n": False}
@@ -48,21 +46,6 @@ class Layout:
     def opening(self, names: Sequence[str]) -> str:
         mark = "\ufeff" if self.bom else ""
         return mark + (self.separator.join(names) + "\n" if self.header else "")
-
-    def cell(self, lists: pl.Series) -> pl.Series:
-        if self.occurrence is None:
-            return lists.list.join(self.aggregator)
-        return lists.list.get(self.occurrence, null_on_oob=True)
-
-    def lines(self, cells: pl.DataFrame) -> pl.Series:
-        texts = pl.all()
-        if quote := self.quote:
-            texts = (
-                quote + texts.str.replace_all(quote, 2 * quote, literal=True) + quote
-            ).name.keep()
-        return cells.select(
-            pl.concat_str(texts.fill_null(""), separator=self.separator)
-        ).to_series()
 
 
 TABS = Layout()

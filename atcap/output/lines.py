@@ -1,12 +1,8 @@
-"""What outputs share: their shape, and printing one line for each record."""
+"""What outputs share: their shape."""
 
-import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, BinaryIO
-
-import numpy as np
-import polars as pl
+from typing import Any
 
 from dissectors.decoding.chunk import Chunk
 
@@ -17,22 +13,3 @@ class Output:
 
     render: Callable[[Chunk], Any]
     write: Callable[[Any], None]
-
-
-def in_capture_order(chunk: Chunk, lines: Sequence[pl.Series]) -> pl.Series:
-    """One series from the lines of each of the chunk's tables."""
-    if len(lines) <= 1:
-        return lines[0] if lines else pl.Series(dtype=pl.String)
-    return pl.concat(lines).gather(chunk.order().astype(np.uint32))
-
-
-def line_output(stream: BinaryIO, lines: Callable[[Chunk], pl.Series]) -> Output:
-    def write(rendered: pl.Series) -> None:
-        # Through a buffer, so that a closed pipe or a full disk is Python's own error.
-        for part in rendered.to_frame().iter_slices(8192):
-            text = io.BytesIO()
-            part.write_csv(text, include_header=False, quote_style="never")
-            stream.write(text.getbuffer())
-        stream.flush()
-
-    return Output(lines, write)

@@ -11,28 +11,32 @@ from atcap.console.reading import (
     in_parallel,
     runs,
 )
-from atcap.output.json_lines import json_lines
 from atcap.output.layout import Layout
-from atcap.output.lines import Output, line_output
+from atcap.output.lines import Output
 from atcap.output.request import Request, Watching
-from atcap.output.separated import csv_output, fields_output
-from atcap.output.summary import summary_lines
-from atcap.output.tree import tree_output
 from captures.diagnoses import InputError
 from captures.files import PathName, whole_file
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.settings import Settings
-from dissectors.filters import packets
 
 ON_EARTH = ("geojson", "kml")
+
+
+def _columns(request: Request, kind: str) -> list[str]:
+    if kind not in ("fields", "csv"):
+        return request.columns
+    from dissectors.filters import packets
+
+    return request.columns_or(packets.FIELDS)
 
 
 @contextmanager
 def open_output(
     request: Request, inputs: Sequence[PathName] = (), settings: Settings | None = None
 ) -> Iterator[Output]:
+    """Each output is imported when it is asked for: all but the summary need Polars."""
     kind = request.kind or ("fields" if request.fields else "text")
-    columns = request.columns_or(packets.FIELDS if kind in ("fields", "csv") else ())
+    columns = _columns(request, kind)
     if request.field_options and kind != "fields":
         raise InputError("-E is for -T fields")
     layout = Layout.parse(request.field_options)
@@ -54,6 +58,8 @@ def open_output(
         return
     with whole_file(request.path, inputs) as stream:
         if kind == "csv":
+            from atcap.output.separated import csv_output
+
             with csv_output(stream, columns) as output:
                 yield output
         elif kind in ON_EARTH:
@@ -65,13 +71,21 @@ def open_output(
             with (kml_output if kind == "kml" else geojson_output)(stream, sites) as output:
                 yield output
         elif kind == "json":
-            yield line_output(stream, lambda chunk: json_lines(chunk, request.fields))
+            from atcap.output.json_lines import json_output
+
+            yield json_output(stream, request.fields)
         elif kind == "fields":
+            from atcap.output.separated import fields_output
+
             yield fields_output(stream, columns, layout)
         elif request.tree or request.hex_dump:
+            from atcap.output.tree import tree_output
+
             yield tree_output(stream, request.tree, request.hex_dump)
         else:
-            yield line_output(stream, summary_lines)
+            from atcap.output.summary import summary_output
+
+            yield summary_output(stream)
 
 
 def _shown_to(outputs: Sequence[Watching], chunks: Iterable[Chunk]) -> Iterator[Chunk]:

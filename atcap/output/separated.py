@@ -11,7 +11,8 @@ import polars as pl
 
 from atcap.output.columns import merged, table_frame
 from atcap.output.layout import TABS, Layout
-from atcap.output.lines import Output, line_output
+from atcap.output.lines import Output
+from atcap.output.series_lines import line_output
 from captures.text import printable
 from dissectors import registry
 from dissectors.columns.table import CONTEXT, TIME_LAYOUT
@@ -22,6 +23,19 @@ from dissectors.filters import packets
 def inert(text: str) -> str:
     """Text that no spreadsheet takes for a formula, even if it splits cells at semicolons."""
     return re.sub(r"""(^|;)(?=[ "]*[=+\-@])""", r"\1'", printable(text))
+
+
+def _cell(lists: pl.Series, layout: Layout) -> pl.Series:
+    if layout.occurrence is None:
+        return lists.list.join(layout.aggregator)
+    return lists.list.get(layout.occurrence, null_on_oob=True)
+
+
+def _lines(cells: pl.DataFrame, layout: Layout) -> pl.Series:
+    texts = pl.all()
+    if quote := layout.quote:
+        texts = (quote + texts.str.replace_all(quote, 2 * quote, literal=True) + quote).name.keep()
+    return cells.select(pl.concat_str(texts.fill_null(""), separator=layout.separator)).to_series()
 
 
 def _as_text(column: pl.Series, shown: Callable[[str], str], layout: Layout | None) -> pl.Series:
@@ -36,7 +50,7 @@ def _as_text(column: pl.Series, shown: Callable[[str], str], layout: Layout | No
     if not column.dtype.is_nested():
         return column
     texts = column.cast(pl.List(pl.String))
-    return layout.cell(texts) if layout else ("[" + texts.list.join(",") + "]").alias(column.name)
+    return _cell(texts, layout) if layout else ("[" + texts.list.join(",") + "]").alias(column.name)
 
 
 def _frame(chunk: Chunk, names: Sequence[str], layout: Layout | None = None) -> pl.DataFrame:
@@ -60,7 +74,7 @@ def _arranged(frame: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
 
 def fields_output(stream: BinaryIO, names: Sequence[str], layout: Layout = TABS) -> Output:
     def lines(chunk: Chunk) -> pl.Series:
-        return layout.lines(_arranged(_frame(chunk, names, layout), names))
+        return _lines(_arranged(_frame(chunk, names, layout), names), layout)
 
     stream.write(layout.opening(names).encode())
     return line_output(stream, lines)

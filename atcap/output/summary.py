@@ -1,130 +1,165 @@
 """One line for each record, with what a reader looks for first."""
 
 from collections.abc import Callable
+from typing import Any, BinaryIO
 
 import numpy as np
-import polars as pl
 
-from atcap.output.lines import in_capture_order
+from atcap.output import words
+from atcap.output.lines import Output
+from atcap.output.words import NOTHING, Words, encoded, first_of, joined, padded
 from captures.text import printable
 from dissectors.columns.table import Instances, Table
 from dissectors.decoding.chunk import Chunk
 from dissectors.vocabulary import Code, Element
+from dissectors.vocabulary.elements import DAY
 
-Spell = Callable[[pl.Expr, Element], pl.Expr]
-
-
-def _fixed(value: pl.Expr, decimals: int) -> pl.Expr:
-    return (
-        value.cast(pl.Float64)
-        .round(decimals)
-        .cast(pl.Decimal(38, decimals), strict=False)
-        .cast(pl.String)
-    )
+# Each word begins with the space before it, so that a blank value differs from none.
+Spell = Callable[[Instances, str], Words]
 
 
-def _plain(value: pl.Expr, field: Element) -> pl.Expr:
-    text = value.cast(pl.String)
+def _plain_text(field: Element, value: Any) -> str:
     if isinstance(field, Code):
-        meanings = {raw: printable(meaning) for raw, meaning in field.meanings.items()}
-        return value.replace_strict(meanings, default=text, return_dtype=pl.String)
-    return text.str.strip_suffix(".0") if field.kind is float else text
+        return field.meanings.get(value, str(value))
+    if isinstance(value, bytes):
+        return value.hex()
+    return str(value).removesuffix(".0") if field.kind is float else str(value)
+
+
+def _plain(found: Instances, before: str, after: str = "") -> Words:
+    values, which = found.distinct()
+    texts = (None if value is None else _plain_text(found.element, value) for value in values)
+    return encoded(None if t is None else printable(before + t + after) for t in texts)[which]
+
+
+def _level(found: Instances, before: str) -> Words:
+    unit = found.element.unit
+    return _plain(found, before + unit) if unit == "FL" else _plain(found, before, unit)
 
 
 def _with_unit(decimals: int) -> Spell:
-    return lambda value, field: _fixed(value, decimals) + printable(field.unit)
+    def spell(found: Instances, before: str) -> Words:
+        numbers = words.fixed(found.numbers, decimals)
+        spelt = joined(before, numbers, printable(found.element.unit))
+        return np.where(numbers != b"", spelt, b"")
+
+    return spell
 
 
-def _level(value: pl.Expr, field: Element) -> pl.Expr:
-    text = _plain(value, field)
-    return "FL" + text if field.unit == "FL" else text + printable(field.unit)
+def _by_record(table: Table, found: Instances, spelt: Words) -> Words:
+    if len(found) == len(table):
+        return spelt
+    column = np.zeros(len(table), spelt.dtype)
+    column[found.records] = spelt
+    return column
 
 
-def _spelt(found: Instances, spell: Spell) -> pl.Expr:
-    values = found.series(printable).to_frame("value")
-    return pl.lit(found.by_record(values.select(spell(pl.col("value"), found.element)).to_series()))
+def _with_role(table: Table, role: str) -> list[Instances]:
+    names = dict.fromkeys(table.role_names(role))
+    return [found for name in names for found in table.instances(name)]
 
 
-def _role(table: Table, role: str, spell: Spell = _plain) -> pl.Expr:
+def _role(table: Table, role: str, spell: Spell = _plain, before: str = " ") -> Words:
     """The first field of that role that each record has."""
-    found = [each for name in table.role_names(role) for each in table.instances(name)]
-    return pl.coalesce(*(_spelt(each, spell) for each in found), pl.lit(None, pl.String))
+    found = _with_role(table, role)
+    return first_of([_by_record(table, each, spell(each, before)) for each in found])
 
 
-def _details(table: Table) -> list[pl.Expr]:
-    return [
-        f"{name.rpartition('.')[2]}=" + _spelt(found, _plain)
-        for name in dict.fromkeys(table.role_names("detail"))
-        for found in table.instances(name)
+def _both(first: Words, second: Words) -> Words:
+    return np.where((first != b"") & (second != b""), joined(first, second), b"")
+
+
+def _padded_if_any(spelt: Words, width: int) -> Words:
+    return np.where(spelt != b"", padded(spelt, width), b"")
+
+
+def _position(table: Table) -> Words:
+    fine, coarse = _with_unit(5), _with_unit(2)
+    azimuth = _role(table, "azimuth", coarse)
+    forms = [
+        _both(_role(table, "lat", fine), _role(table, "lon", fine)),
+        _both(_role(table, "range", coarse), azimuth),
+        _both(_role(table, "x", coarse, " x="), _role(table, "y", coarse, " y=")),
+        azimuth,
     ]
+    return _padded_if_any(first_of([form for form in forms if form.any()]), 22)
 
 
-def _clock(table: Table) -> pl.Expr:
+def _identity(table: Table) -> Words:
+    """Address, call sign and code in their columns, for records that have any of them."""
+    address, callsign, code = (_role(table, role) for role in ("address", "callsign", "code"))
+    named = (address != b"") | (callsign != b"") | (code != b"")
+    return np.where(named, joined(padded(address, 7), padded(callsign, 9), padded(code, 5)), b"")
+
+
+def _clock(table: Table) -> Words:
     """The record's own time of day, or else the time of its capture."""
-    seconds = table.batch.seconds()[table.payload] % 86400
+    seconds = table.batch.seconds()[table.payload] % DAY
     if table.tod is not None:
         seconds = np.where(np.isnan(table.tod), seconds, table.tod)
-    milliseconds = (pl.lit(pl.Series(seconds, nan_to_null=True)) * 1000 + 1e-3).cast(pl.Int64)
+    known = ~np.isnan(seconds)
+    milliseconds = (np.where(known, seconds, 0) * 1000 + 1e-3).astype(np.int64)
 
-    def part(unit: int, wrap: int, digits: int = 2) -> pl.Expr:
-        return (milliseconds // unit % wrap).cast(pl.String).str.zfill(digits)
+    def part(unit: int, wrap: int, digits: int = 2) -> Words:
+        return words.digits(milliseconds // unit % wrap, digits)
 
-    hours = part(3_600_000, 100)
-    return hours + ":" + part(60_000, 60) + ":" + part(1000, 60) + "." + part(1, 1000, 3)
+    hours, minutes = part(3_600_000, 100), part(60_000, 60)
+    spelt = joined(" ", hours, ":", minutes, ":", part(1000, 60), ".", part(1, 1000, 3))
+    return np.where(known, spelt, b" " * spelt.itemsize)
 
 
-def _from_map(table: Table) -> tuple[list[pl.Expr], list[pl.Expr]]:
+def _from_map(table: Table) -> tuple[Words, Words]:
     """Who speaks to whom, and what is said of the cluster. Nothing without a map."""
     if table.lookups is None:
-        return [], []
-    sender, receiver, nodes, state = (
-        pl.lit(table.context(name, printable))
-        for name in ("sender", "receiver", "node_list", "cluster_state")
-    )
-    width = table.lookups.name_width
+        return NOTHING, NOTHING
+
+    def looked_up(name: str, before: str) -> Words:
+        return encoded((before + table.context(name, printable)).to_list())
+
+    parties, width = looked_up("sender", " "), 1 + table.lookups.name_width
     if table.protocol == "cat017":
-        sender = sender.fill_null("?").str.pad_end(width) + " > " + receiver.fill_null("?")
-        width = 2 * width + 3
-    return [sender.str.pad_end(width)], ["nodes=" + nodes, "state=" + state]
+        sender = padded(first_of([parties, np.array(b" ?")]), width)
+        parties = joined(sender, " >", first_of([looked_up("receiver", " "), np.array(b" ?")]))
+        width = 2 * width + 2
+    cluster = joined(looked_up("node_list", " nodes="), looked_up("cluster_state", " state="))
+    return _padded_if_any(parties, width), cluster
 
 
-def table_lines(table: Table) -> pl.Series:
-    def role(name: str, spell: Spell = _plain) -> pl.Expr:
-        return _role(table, name, spell)
-
-    def padded(text: pl.Expr, width: int) -> pl.Expr:
-        return text.fill_null("").str.pad_end(width)
-
-    position = pl.coalesce(
-        role("lat", _with_unit(5)) + " " + role("lon", _with_unit(5)),
-        role("range", _with_unit(2)) + " " + role("azimuth", _with_unit(2)),
-        "x=" + role("x", _with_unit(2)) + " y=" + role("y", _with_unit(2)),
-        role("azimuth", _with_unit(2)),
-    )
-    kind = role("type") if table.edition or table.role_names("type") else pl.lit(table.layer._name)
-    identity = [padded(role("address"), 6), padded(role("callsign"), 8), padded(role("code"), 4)]
-    is_target = any(
-        table.instances(n) for r in ("address", "callsign", "code") for n in table.role_names(r)
-    )
-    named = pl.coalesce(role("address"), role("callsign"), role("code")).is_not_null()
+def table_lines(table: Table) -> Words:
+    has_types = table.edition or table.role_names("type")
     parties, cluster = _from_map(table)
-    words = [
-        pl.lit(table.context("frame")).cast(pl.String).str.pad_start(6),
-        padded(_clock(table), 12),
-        padded(role("sac") + "/" + role("sic"), 7),
-        pl.lit(table.protocol.upper().ljust(6)),
-        *parties,
-        kind,
-        *(pl.when(named).then(word) for word in identity if is_target),
-        position.str.pad_end(21),
-        role("level", _level),
-        "track " + role("track"),
-        *_details(table),
-        *cluster,
+    details = [
+        _by_record(table, found, _plain(found, f" {found.name.rpartition('.')[2]}="))
+        for found in _with_role(table, "detail")
     ]
-    line = pl.concat_str(words, separator=" ", ignore_nulls=True).str.strip_chars_end()
-    return pl.select(line).to_series()
+    head = joined(
+        np.strings.rjust(words.whole(table.frame), 6),
+        _clock(table),
+        padded(_both(_role(table, "sac"), _role(table, "sic", before="/")), 8),
+        f" {table.protocol.upper():6}",
+        parties,
+        _role(table, "type") if has_types else printable(f" {table.layer._name}"),
+    )
+    tail = joined(
+        _identity(table),
+        _position(table),
+        _role(table, "level", _level),
+        _role(table, "track", before=" track "),
+        *details,
+        cluster,
+    )
+    return np.strings.rstrip(joined(head, tail), b" ")
 
 
-def summary_lines(chunk: Chunk) -> pl.Series:
-    return in_capture_order(chunk, [table_lines(table) for table in chunk.tables])
+def summary_output(stream: BinaryIO) -> Output:
+    def render(chunk: Chunk) -> bytes:
+        if not chunk.tables:
+            return b""
+        lines = np.concatenate([table_lines(table) for table in chunk.tables])
+        return words.as_lines(lines[chunk.order()])
+
+    def write(text: bytes) -> None:
+        stream.write(text)
+        stream.flush()
+
+    return Output(render, write)

@@ -48,7 +48,7 @@ def _contexts(table: Table) -> list[bytes]:
 
 
 def _paragraphs(table: Table, tree: bool, hex_dump: bool) -> list[bytes]:
-    parts = [[_printed(summary) for summary in table_lines(table).to_list()]]
+    parts = [[summary + b"\n" for summary in table_lines(table).tolist()]]
     if tree:
         parts += [_contexts(table), table.outlines()]
     if hex_dump:

@@ -7,7 +7,7 @@ import polars as pl
 
 from captures.arrays import Ints
 from dissectors.columns.nodes import Node
-from dissectors.columns.values import as_series, gathered, spread_terms
+from dissectors.columns.series import as_series, gathered, spread_terms
 
 
 def records_of(node: Node) -> Ints:

@@ -1,16 +1,20 @@
 """One field's values wherever it stands in a table, without the nodes behind them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from captures.arrays import Ints, Mask
 from dissectors.columns.nodes import Entries, Node, Values
-from dissectors.columns.values import as_numbers, as_series, out_of_range, spread
+from dissectors.columns.values import as_numbers, distinct_raws, out_of_range
 from dissectors.vocabulary import Element
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class Instances:
@@ -66,10 +70,19 @@ class Instances:
         """For a list, how many entries each has."""
         return self._node.counts if isinstance(self._node, Entries) else None
 
+    def distinct(self) -> tuple[list[Any], Ints]:
+        """The value of each bit pattern that occurs, and each instance's place among them."""
+        raws, which = distinct_raws(self._values)
+        return [self.element.decode(raw) for raw in raws.tolist()], which
+
     def series(self, shown: Callable[[str], str] = str) -> pl.Series:
         """The values. Text from the wire passes through `shown`."""
+        from dissectors.columns.series import as_series
+
         return as_series(self._node, shown)
 
     def by_record(self, values: pl.Series) -> pl.Series:
         """One value for each instance, as a column of the table. Not for fields inside lists."""
+        from dissectors.columns.series import spread
+
         return spread(values, self._node.records, len(self._root))

@@ -15,7 +15,8 @@ import polars as pl
 
 from captures.arrays import Ints
 from dissectors.columns.nodes import Node, Values
-from dissectors.columns.values import as_series, gathered, is_leaf, spelt_once, spread_terms
+from dissectors.columns.series import as_series, gathered, spelt_once, spread_terms
+from dissectors.columns.values import is_leaf
 from dissectors.vocabulary import Element, Integer, Tabulated, Text
 
 # Flags that lie side by side are looked up together, in a table of up to 2 ** this entries.

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from captures.arrays import Ints, groups, places, ranks, slices
 from captures.text import printable
 from dissectors.columns.nodes import Node, Spans, Values
-from dissectors.columns.values import wide_raws
+from dissectors.columns.values import distinct_raws
 from dissectors.vocabulary import Layer
-from dissectors.vocabulary.elements import WIDEST_NUMBER
 from dissectors.vocabulary.outline import Line, heading, no_gloss
 
 if TYPE_CHECKING:
@@ -37,7 +36,10 @@ def _encoded(text: str) -> bytes:
 def _worded(rows: Ints, keys: NDArray[Any], word: Callable[[Any], str | None]) -> Lines:
     """A line for each of those instances from its key, unless the word for that is None."""
     distinct, which = np.unique(keys, return_inverse=True)
-    words = [word(key) for key in distinct.tolist()]
+    return _picked(rows, [word(key) for key in distinct.tolist()], which)
+
+
+def _picked(rows: Ints, words: list[str | None], which: Ints) -> Lines:
     texts = np.array([_encoded(text) if text else None for text in words], object)
     if None in words:
         shown = places(texts.astype(bool)[which])
@@ -64,9 +66,12 @@ def _head(node: Node, rows: Ints, line: Line, glossed_by: Sequence[str]) -> Line
     """The own line of each of those instances."""
     field = node.field
     if isinstance(node, Values):
-        held = node.field.held
-        raws = node.raw if node.field.bits <= WIDEST_NUMBER else np.array(wide_raws(node), object)
-        return _worded(rows, raws[rows], lambda raw: line.of_value(_NO_OWNER, field, held(raw)))
+        raws, which = distinct_raws(node)
+        if len(rows) < len(node):  # the entries at one place of a list
+            used, which = np.unique(which[rows], return_inverse=True)
+            raws = raws[used]
+        values = map(node.field.held, raws.tolist())
+        return _picked(rows, [line.of_value(_NO_OWNER, field, value) for value in values], which)
     if isinstance(node, Spans):
         data = np.array(slices(node.data, node.at[rows], node.end[rows]), object)
         return _worded(rows, data, lambda value: line.of_value(_NO_OWNER, field, value))

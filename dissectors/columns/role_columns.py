@@ -6,7 +6,8 @@ import polars as pl
 
 from dissectors.columns.nodes import Node, Values
 from dissectors.columns.roles import PER_FLIGHT_LEVEL, ROLE_FIELDS, serves
-from dissectors.columns.values import DTYPES, as_numbers, as_series, spread
+from dissectors.columns.series import DTYPES, as_series, spread
+from dissectors.columns.values import as_numbers
 
 
 def _values(node: Values, role: str, shown: Callable[[str], str]) -> pl.Series:

@@ -1,30 +1,32 @@
-"""Records of one layer class from one chunk, whose fields are decoded on demand."""
+"""Records of one layer class from one chunk, whose fields are decoded on demand.
+
+Polars takes longer to import than a small file to read, so only the methods that need it do that.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
-import polars as pl
 
 from captures.arrays import Bytes, Floats, Ints, Mask
-from captures.batch import NO_TIME, Batch
+from captures.batch import Batch
 from dissectors.columns.context import CONTEXT, LOOKED_UP, TIME_LAYOUT
-from dissectors.columns.frames import columns, records_of, with_empty_lists
 from dissectors.columns.instances import Instances
-from dissectors.columns.json_lines import json_lines
 from dissectors.columns.lazy import cached_property
 from dissectors.columns.nodes import Members, Node, Origin, Place, Values
 from dissectors.columns.outlines import outlines
-from dissectors.columns.role_columns import role_column
-from dissectors.columns.roles import ANY_PROTOCOL, ROLE_FIELDS, role_names
-from dissectors.columns.values import DTYPES, as_numbers, as_series, is_leaf
+from dissectors.columns.roles import role_names
+from dissectors.columns.values import as_numbers, is_leaf
 from dissectors.vocabulary import Group, Layer, LayerField
 
-__all__ = ["CONTEXT", "DTYPES", "LOOKED_UP", "TIME_LAYOUT", "Instances", "Lookups", "Table"]
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["CONTEXT", "LOOKED_UP", "TIME_LAYOUT", "Instances", "Lookups", "Table"]
 
 
 class Lookups(Protocol):
@@ -160,6 +162,8 @@ class Table:
 
     def json_lines(self, fields: Sequence[str] = ()) -> pl.Series:
         """Each record as a JSON object; with `fields`, only those and the frame."""
+        from dissectors.columns.json_lines import json_lines
+
         return json_lines(self, fields)
 
     def outlines(self) -> list[bytes]:
@@ -173,21 +177,9 @@ class Table:
 
     def matches(self, name: str, test: Callable[[pl.Series], pl.Series] | None = None) -> Mask:
         """Which records have a value of that name that passes; with no test, have the field."""
-        if name == ANY_PROTOCOL:
-            return np.ones(len(self), bool)
-        if name in CONTEXT or name in ROLE_FIELDS:
-            column = self.context(name) if name in CONTEXT else self.role_column(name)
-            return (test(column) if test else column.is_not_null()).fill_null(False).to_numpy()
-        found = np.zeros(len(self), bool)
-        for node in self.leaves(name) if test else self.nodes(name):
-            if not node.field.shown:
-                continue
-            records = records_of(node)
-            if test or getattr(node.field, "lossy", False):
-                passed = (test or pl.Series.is_not_null)(as_series(node))
-                records = records[passed.fill_null(False).to_numpy()]
-            found[records] = True
-        return found
+        from dissectors.columns import table_series
+
+        return table_series.matches(self, name, test)
 
     def numbers(self, name: str) -> Floats:
         """Each record's first value of a field as a float, or NaN. Codes come as their bits."""
@@ -210,8 +202,9 @@ class Table:
 
     def role_column(self, name: str, shown: Callable[[str], str] = str) -> pl.Series:
         """One of the ROLE_FIELDS."""
-        names = dict.fromkeys(self.role_names(ROLE_FIELDS[name].role))
-        return role_column(name, (n for each in names for n in self.leaves(each)), len(self), shown)
+        from dissectors.columns import table_series
+
+        return table_series.role(self, name, shown)
 
     def column(self, name: str, shown: Callable[[str], str] = str) -> pl.Series | None:
         """A value, or a list of them, for each record; None if no record has the field."""
@@ -223,29 +216,9 @@ class Table:
         self, shown: Callable[[str], str] = str, names: Iterable[str] | None = None
     ) -> list[pl.Series]:
         """A column for each of the named fields, or of all, that some record has."""
-        wanted = list(self._names() if names is None else names)
-        leaves = {n: [leaf for leaf in self.leaves(n) if leaf.field.shown] for n in wanted}
-        found = columns({name: its for name, its in leaves.items() if its}, len(self), shown)
-        result = []
-        for name in wanted:
-            column = found.get(name)
-            if name in ROLE_FIELDS and (role := self.role_column(name, shown)).count():
-                column = role
-            for holder in (*self.nodes(name), *self.nodes(name.rpartition(".")[0])):
-                column = with_empty_lists(column, holder, len(self))
-            result += [] if column is None else [column.alias(name)]
-        return result
+        from dissectors.columns import table_series
 
-    def _names(self) -> Iterable[str]:
-        names: dict[str, None] = {}
-        for name, node in self.named_nodes():
-            if node.repeats and not node.children:
-                entry = node.field.forms[0]
-                below = [f.name for f in entry.members if f.shown and not f.members]
-                names |= dict.fromkeys([f"{name}.{n}" for n in below] if entry.members else [name])
-            elif is_leaf(node) and node.field.shown:
-                names[name] = None
-        return names
+        return table_series.columns(self, shown, names)
 
     def has_context(self, name: str) -> bool:
         """False if no record has that CONTEXT column, as far as that can be told cheaply."""
@@ -259,18 +232,6 @@ class Table:
 
     def context(self, name: str, shown: Callable[[str], str] = str) -> pl.Series:
         """One of the CONTEXT columns."""
-        dtype, batch = CONTEXT[name][0], self.batch
-        if name in LOOKED_UP:
-            found = self.lookups.column(self, name, shown) if self.lookups else None
-            return (pl.Series(dtype=dtype).clear(len(self)) if found is None else found).alias(name)
-        if name in ("src", "dst"):
-            ends = [flow.source if name == "src" else flow.destination for flow in batch.flows]
-            return pl.Series(name, ends, pl.String).gather(batch.flow[self.payload])
-        own = name not in ("time", "clock", "line") or (name == "clock" and self.clock is not None)
-        values = getattr(self, name) if own else getattr(batch, name)[self.payload]
-        if not isinstance(values, np.ndarray):
-            return pl.repeat(values, len(self), dtype=dtype, eager=True).alias(name)
-        column = pl.Series(name, values, nan_to_null=True)
-        if name in ("time", "utc", "line") and values.min(initial=0) < 0:
-            column = column.set(column == (-1 if name == "line" else NO_TIME), None)
-        return column.cast(dtype)
+        from dissectors.columns import table_series
+
+        return table_series.context(self, name, shown)

@@ -1,20 +1,17 @@
-"""The values of a node's instances, as NumPy arrays and Polars series."""
+"""The values of a node's instances, as NumPy arrays."""
 
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
-from captures.arrays import Ints, Mask, slices
+from captures.arrays import Ints, Mask, distinct, places, slices
 from dissectors.columns.nodes import Node, Spans, Values
-from dissectors.vocabulary import Integer, Opaque, Quantity, Tabulated, Text
-from dissectors.vocabulary.elements import WIDEST_NUMBER, Digits
+from dissectors.vocabulary import Integer, Quantity, Tabulated
+from dissectors.vocabulary.elements import WIDEST_NUMBER
 
-DTYPES: dict[type, pl.DataType] = {int: pl.Int64(), float: pl.Float64(), str: pl.String()}
-DENSE_BITS = 12  # up to this width, spelling every possible value beats finding those in use
+DENSE_BITS = 16  # up to this width, ticking values off in a table beats sorting them
 
 
 def is_leaf(node: Node) -> bool:
@@ -50,33 +47,6 @@ def out_of_range(node: Values) -> Mask:
     return outside
 
 
-def _digits(raw: NDArray[Any], count: int, bits: int, alphabet: bytes) -> pl.Series:
-    letters = np.frombuffer(alphabet, np.uint8)
-    spelt = np.empty((len(raw), count), np.uint8)
-    for place in range(count):
-        spelt[:, place] = letters[raw >> (count - 1 - place) * bits & (1 << bits) - 1]
-    return pl.Series(spelt.view(f"S{count}").ravel()).cast(pl.String)
-
-
-def spelt_once(node: Node, shown: Callable[[str], str]) -> tuple[pl.Series, Ints] | None:
-    """For codes, addresses and texts, which recur: the distinct ones, and each instance's."""
-    if not isinstance(node, Values) or node.field.kind is not str:
-        return None
-    field = node.field
-    if isinstance(field, Opaque) or field.bits > WIDEST_NUMBER:
-        return None
-    if field.bits <= DENSE_BITS and 1 << field.bits <= 4 * len(node):
-        distinct, keys = np.arange(1 << field.bits), node.raw
-    else:
-        distinct = np.sort(node.raw)
-        distinct = distinct[np.diff(distinct, prepend=-1) > 0]
-        keys = np.searchsorted(distinct, node.raw)
-    if isinstance(field, Digits):
-        count = -(-field.bits // field.digit_bits)
-        return _digits(distinct, count, field.digit_bits, b"0123456789ABCDEF"), keys
-    return pl.Series([shown(field.decode(raw)) for raw in distinct.tolist()], dtype=pl.String), keys
-
-
 def wide_raws(node: Values) -> list[int]:
     """The bits of each instance, for elements too wide for `raw`."""
     bits, first = node.field.bits, node.at + node.place.shift // 8
@@ -85,44 +55,15 @@ def wide_raws(node: Values) -> list[int]:
     return [int.from_bytes(piece) >> (7 - spare) & (1 << bits) - 1 for piece in pieces]
 
 
-def _strings(node: Values, shown: Callable[[str], str]) -> pl.Series:
-    field = node.field
-    if distinct := spelt_once(node, shown):
-        return distinct[0].gather(distinct[1].astype(np.uint32))
-    if field.bits <= WIDEST_NUMBER:
-        return _digits(node.raw, (field.bits + 7) // 8 * 2, 4, b"0123456789abcdef")
-    values = (field.decode(raw) for raw in wide_raws(node))
-    return pl.Series([shown(v) if isinstance(v, str) else v.hex() for v in values], dtype=pl.String)
-
-
-def as_series(node: Node, shown: Callable[[str], str] = str) -> pl.Series:
-    """One value for each instance of a leaf. Text from the wire passes through `shown`."""
-    if not isinstance(node, Values):
-        pieces = slices(node.data, node.at, node.end)
-        return pl.Series([piece.hex() for piece in pieces], dtype=pl.String)
-    if node.field.kind is str:
-        return _strings(node, shown if isinstance(node.field, Text) else str)
-    return pl.Series(as_numbers(node), nan_to_null=isinstance(node.field, Tabulated))
-
-
-def spread_terms(terms: list[pl.Expr], rows: Ints | None, size: int) -> list[pl.Expr]:
-    """Each term's values at those rising rows of a column of `size`; null elsewhere."""
-    if rows is None or len(rows) == size:
-        return terms
-    source = np.full(size, -1, np.int32)
-    source[rows] = np.arange(len(rows), dtype=np.int32)
-    index = pl.lit(pl.Series(source)).cast(pl.UInt32, strict=False)
-    return [term.gather(index) for term in terms]
-
-
-def spread(values: pl.Series, rows: Ints | None, size: int) -> pl.Series:
-    if rows is None or len(rows) == size:
-        return values
-    return pl.select(spread_terms([pl.lit(values)], rows, size)).to_series()
-
-
-def gathered(values: pl.DataFrame, rows: Ints) -> tuple[pl.DataFrame, Ints]:
-    """A list of the values of each row that has any, and those rows. `rows` must rise."""
-    keyed = values.hstack([pl.Series(" row", rows).set_sorted()])
-    lists = keyed.group_by(" row", maintain_order=True).agg(pl.all())
-    return lists.drop(" row"), lists[" row"].to_numpy()
+def distinct_raws(node: Values) -> tuple[NDArray[Any], Ints]:
+    """The bit patterns that occur, in rising order, and each instance's place among them."""
+    if node.field.bits > WIDEST_NUMBER:
+        return np.unique(np.array(wide_raws(node), object), return_inverse=True)
+    if (size := int(node.raw.max(initial=0)) + 1) > 1 << DENSE_BITS:
+        raws = distinct(node.raw)
+        return raws, raws.searchsorted(node.raw)
+    place = np.zeros(size, np.int64)
+    place[node.raw] = 1
+    raws = places(place)
+    place[raws] = np.arange(len(raws))
+    return raws, place[node.raw]
