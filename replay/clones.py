@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import polars  # noqa: F401 - or tables would import it while the first packet waits
 
 from captures.arrays import Bytes, Floats, Ints, Mask, groups
 from captures.diagnoses import Diagnoses

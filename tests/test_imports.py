@@ -84,14 +84,19 @@ def test_dissectors_do_no_network_io_and_print_nothing():
     assert [f for f, node in nodes("dissectors") if getattr(node, "id", "") == "print"] == []
 
 
+NEVER_TO_READ = {"matplotlib", "pyproj", "jinja2", "lark", "rich", "dpkt", "scapy.layers.inet"}
+
+
 @pytest.mark.parametrize(
     ("arguments", "heavy"),
     [
         (["--help"], {"numpy", "polars", "scapy"}),
         (
             ["read", str(SAMPLES / "radar.pcap")],
-            {"matplotlib", "pyproj", "jinja2", "lark", "rich", "dpkt", "scapy.layers.inet"},
+            {*NEVER_TO_READ, "polars", "numpy.ma"},
         ),
+        (["read", str(SAMPLES / "dabs.pcap"), "-c", "3"], {*NEVER_TO_READ, "polars", "numpy.ma"}),
+        (["read", str(SAMPLES / "radar.pcap"), "-T", "json"], NEVER_TO_READ),
     ],
 )
 def test_heavy_imports_wait(arguments, heavy):

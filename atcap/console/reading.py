@@ -30,6 +30,7 @@ def with_progress(reader: Reader, wanted: bool = True) -> Generator[Chunk, None,
             if reader.source:
                 update(reader.source.consumed, reader.source.size, f"{records:,} records")
             yield chunk
+            restore_ctrl_c()  # Polars may have been imported only now
 
 
 def runs(chunk: Chunk, most_bytes: int) -> Iterator[Chunk]:
@@ -40,18 +41,23 @@ def runs(chunk: Chunk, most_bytes: int) -> Iterator[Chunk]:
 
 
 def in_parallel(
-    work: Callable[[Chunk], Result], chunks: Iterable[Chunk], most_bytes: int = MOST_BYTES
+    work: Callable[[Chunk], Result],
+    chunks: Iterable[Chunk],
+    most_bytes: int = MOST_BYTES,
+    prompt: bool = False,
 ) -> Iterator[Result]:
     """The work's results in order, for the records of all chunks, a limited number at a time.
 
-    Threads serve, as NumPy and Polars release the interpreter while they run.
+    Threads serve, as NumPy and Polars release the interpreter while they run. If `prompt`,
+    the first result comes before more is read, which may be all that a reader like `head` wants.
     """
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(WORKERS) as pool:
         try:
             for chunk in (part for whole in chunks for part in runs(whole, most_bytes)):
                 pending.append(pool.submit(work, chunk))
-                if len(pending) > WORKERS:
+                if prompt or len(pending) > WORKERS:
+                    prompt = False
                     yield pending.popleft().result()
         except Exception:  # what was read before a bad input is still given
             yield from (future.result() for future in pending)

@@ -15,7 +15,7 @@ def tune_process() -> None:
     # Linear algebra is not used, and its threads take long to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage.
-    gc.set_threshold(50_000)
+    gc.set_threshold(200_000)
     # A thread that comes back from NumPy or Polars waits this long for the interpreter.
     sys.setswitchinterval(0.0005)
     # With a read-only home, Matplotlib explains at length that it uses a temporary folder.

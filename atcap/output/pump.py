@@ -116,7 +116,9 @@ def pump(
         selected = request.selected(chunks)
         results = (render(run) for chunk in selected for run in runs(chunk, _most_bytes(request)))
     else:
-        results = in_parallel(lambda chunk: render(filtered(chunk)), chunks, _most_bytes(request))
+        results = in_parallel(
+            lambda chunk: render(filtered(chunk)), chunks, _most_bytes(request), not request.path
+        )
     for rendered in results:
         for output, its in zip(outputs, rendered, strict=True):
             output.write(its)
