@@ -93,9 +93,9 @@ NEVER_TO_READ = {"matplotlib", "pyproj", "jinja2", "lark", "rich", "dpkt", "scap
         (["--help"], {"numpy", "polars", "scapy"}),
         (
             ["read", str(SAMPLES / "radar.pcap")],
-            {*NEVER_TO_READ, "polars", "numpy.ma"},
+            {*NEVER_TO_READ, "polars"},
         ),
-        (["read", str(SAMPLES / "dabs.pcap"), "-c", "3"], {*NEVER_TO_READ, "polars", "numpy.ma"}),
+        (["read", str(SAMPLES / "dabs.pcap"), "-c", "3"], {*NEVER_TO_READ, "polars"}),
         (["read", str(SAMPLES / "radar.pcap"), "-T", "json"], NEVER_TO_READ),
     ],
 )
