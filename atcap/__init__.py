@@ -10,6 +10,8 @@ from atcap.packages import secure
 
 if TYPE_CHECKING:
     from atcap.api import DamageWarning, check_map, load_map, read, tables
+    from atcap.live.feed import Feed, listen
+    from atcap.live.sending import Summary, replay
     from captures.diagnoses import Diagnosis, InputError
     from dissectors.coverage.model import CoverageMap
 
@@ -20,10 +22,14 @@ __all__ = [
     "CoverageMap",
     "DamageWarning",
     "Diagnosis",
+    "Feed",
     "InputError",
+    "Summary",
     "check_map",
+    "listen",
     "load_map",
     "read",
+    "replay",
     "tables",
 ]
 
@@ -32,10 +38,14 @@ _HOMES = {
     "CoverageMap": "dissectors.coverage.model",
     "DamageWarning": "atcap.api",
     "Diagnosis": "captures.diagnoses",
+    "Feed": "atcap.live.feed",
     "InputError": "captures.diagnoses",
+    "Summary": "atcap.live.sending",
     "check_map": "atcap.api",
+    "listen": "atcap.live.feed",
     "load_map": "atcap.api",
     "read": "atcap.api",
+    "replay": "atcap.live.sending",
     "tables": "atcap.api",
 }
 

@@ -20,6 +20,7 @@ from captures.files import PathName
 from captures.source import Input
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.reader import Reader
+from dissectors.decoding.settings import Settings
 
 if TYPE_CHECKING:
     from dissectors.coverage.findings import Finding
@@ -72,15 +73,21 @@ def _warn(diagnosis: Diagnosis) -> None:
         warnings.warn(str(diagnosis), DamageWarning, stacklevel=2)
 
 
-def _chunks(
-    source: Input, request: Request, show: Callable[[Diagnosis], None] | None, options: Options
-) -> Iterator[Chunk]:
+def prepared(
+    show: Callable[[Diagnosis], None] | None, options: Options
+) -> tuple[Settings, Diagnoses]:
+    """From the arguments that all functions share."""
     diagnoses = Diagnoses(show or _warn)
     if isinstance(path := options.get("map"), str | os.PathLike):
         options = {**options, "map": load_map(path)}
-    yield from request.selected(
-        Reader([source], make_settings(**options, show=diagnoses.show), diagnoses)
-    )
+    return make_settings(**options, show=diagnoses.show), diagnoses
+
+
+def _chunks(
+    source: Input, request: Request, show: Callable[[Diagnosis], None] | None, options: Options
+) -> Iterator[Chunk]:
+    settings, diagnoses = prepared(show, options)
+    yield from request.selected(Reader([source], settings, diagnoses))
     diagnoses.close()
 
 

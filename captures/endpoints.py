@@ -72,6 +72,10 @@ def host_and_port(text: str) -> tuple[str, int | None]:
     return match[1] or match[2], None if match[3] is None else int(match[3])
 
 
+def is_url(given: object) -> bool:
+    return isinstance(given, str) and given.startswith(tuple(f"{s}://" for s in SCHEMES))
+
+
 def parse_endpoint(url: str, **defaults: Any) -> Endpoint:
     """Settings after a question mark, as in ?ttl=4&interface=eth1, outrank the `defaults`."""
     scheme, _, rest = url.partition("://")

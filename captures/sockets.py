@@ -233,7 +233,7 @@ def udp_receiver(place: Endpoint) -> socket.socket:
     with _opening(place, family, socket.SOCK_DGRAM) as opened:
         # Each system has its own ceiling, and some refuse what is over it.
         for size in (RECEIVE_BUFFER >> 3, RECEIVE_BUFFER):
-            for option in [socket.SO_RCVBUF] + [SO_RCVBUFFORCE] * LINUX:
+            for option in (socket.SO_RCVBUF, SO_RCVBUFFORCE) if LINUX else (socket.SO_RCVBUF,):
                 with suppress(OSError):
                     opened.setsockopt(socket.SOL_SOCKET, option, size)
         if not is_group(address[0]):

@@ -138,6 +138,11 @@ class PcapngWriter(PacketWriter):
         header = struct.pack("<5I", self._interface(link_type), *ticks, len(frame), len(frame))
         self._block(6, header + frame)
 
+    def write_untimed(self, frame: bytes) -> None:
+        """Only for a file whose frames are all Ethernet."""
+        self._interface(ETHERNET)
+        self._block(3, struct.pack("<I", len(frame)) + frame)
+
     def finish(self) -> None:
         if not self._interfaces:
             self._interface(ETHERNET)

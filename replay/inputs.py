@@ -1,12 +1,16 @@
-"""The inputs of a replay as one run of parcels: merged by time, cut to the window, and looped."""
+"""The inputs of a replay as one run of parcels: merged by time, and cut to the window."""
 
 import itertools
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from captures.arrays import Ints
+from captures.batch import SECOND
 from captures.diagnoses import (
     NOTHING_READABLE,
     UNREADABLE,
@@ -17,18 +21,20 @@ from captures.diagnoses import (
 )
 from captures.inputs import can_be_read_again, separately
 from captures.source import Input, input_name
+from captures.text import counted
 from captures.writers import DAY_NANOSECONDS
 from dissectors.decoding.reader import Reader
-from dissectors.decoding.settings import Settings
+from replay.ages import Ages
 from replay.parcel import Parcel
+from replay.plan import Plan
+from replay.player import LONG_SILENCE
 from replay.rewrite import Rewriter
 from replay.timeline import Basis, Timeline
-from replay.window import Window
 
 OPEN_AT_ONCE = 8  # with more files than this, each is opened again when its turn comes
-LOOP_MEMORY = 64 << 20  # a larger input is read again for each loop
-BOOKKEEPING = 256  # bytes for each payload that is kept for the next loop
-SMALL_LOOP = 4096  # payloads; several passes of fewer go into one parcel
+SMALL = 4 << 20  # bytes of input
+# Files that begin further apart than this are no parts of one recording.
+OTHER_DAY = 25 * 3600 * SECOND
 
 
 class _Named(Diagnoses):
@@ -59,6 +65,7 @@ class _Recording:
         self.reached: int | None = None  # the moment up to which it has been read
         self.head: Parcel | None = None
         self.is_unreadable = False
+        self._ages = Ages(self.diagnoses)
         self._parcels = playlist.rewriter.parcels(self.reader, self.timeline, self.name, diagnoses)
 
     def _note_clock(self, text: str) -> None:
@@ -75,14 +82,17 @@ class _Recording:
             self.head, self.reached, self.is_unreadable = None, None, True
         return self.head is not None
 
-    def until(self, horizon: int) -> Parcel:
+    def until(self, horizon: int, began: int, start: int | None, end: int | None) -> Parcel:
+        """What is in the window, up to the horizon. All four are on the shared clock."""
         assert self.head is not None
         cut = int(np.searchsorted(self.head.moment, horizon - self.shift, "right"))
         given, self.head = self.head.take(slice(cut)), self.head.take(slice(cut, None))
-        return replace(given, moment=given.moment + self.shift) if self.shift else given
+        given = replace(given, moment=given.moment + self.shift) if self.shift else given
+        bounds = [None if at is None else np.searchsorted(given.moment, at) for at in (start, end)]
+        return self._ages(given, None if bounds == [None, None] else slice(*bounds), began)
 
 
-def _aligned(starts: Sequence[tuple[int, Basis]]) -> tuple[list[int], Basis]:
+def _aligned(starts: Sequence[tuple[int, Basis]], together: bool) -> tuple[list[int], Basis]:
     """Shifts that put each input on the best clock that any has, and which that is."""
     ranks: list[Basis] = ["date", "time of day", "relative"]
     reference, best = min(starts, key=lambda start: ranks.index(start[1]))
@@ -95,42 +105,88 @@ def _aligned(starts: Sequence[tuple[int, Basis]]) -> tuple[list[int], Basis]:
         ),
         "relative": lambda first: reference - first,
     }
-    return [shifts[basis](first) for first, basis in starts], best
+    return [shifts["relative" if together else basis](first) for first, basis in starts], best
+
+
+def _rough(nanoseconds: int) -> str:
+    seconds = nanoseconds // SECOND
+    units = ((86400, "day"), (3600, "hour"), (60, "minute"))
+    size, unit = next((each for each in units if seconds >= 2 * each[0]), (1, "second"))
+    return counted(round(seconds / size), unit)
+
+
+def _time_text(moment: int, basis: Basis) -> str:
+    return time.strftime("%Y-%m-%dT%X" if basis == "date" else "%X", time.gmtime(moment // SECOND))
+
+
+class _Waits:
+    """Tells of files that would be waited for."""
+
+    def __init__(
+        self, begins: list[tuple[int, str]], longest: float, diagnoses: Diagnoses, is_cut: bool
+    ) -> None:
+        """`begins` are each file's first moment and name. A window that `is_cut` may skip some."""
+        self._longest, self._diagnoses = longest, diagnoses
+        self._coming = deque(itertools.pairwise(sorted(begins)))
+        self._latest: int | None = None
+        for pair in [] if is_cut else list(self._coming):
+            if pair[1][0] - pair[0][0] > max(OTHER_DAY, longest):
+                self._tell(*pair)
+                self._coming.remove(pair)
+
+    def _tell(self, earlier: tuple[int, str], later: tuple[int, str]) -> None:
+        text = f"{later[1]} begins {_rough(later[0] - earlier[0])} after {earlier[1]}, and is"
+        text += " waited for; --together starts all files at once, and --max-gap shortens the wait"
+        self._diagnoses.note("files-apart", text)
+
+    def look_at(self, moments: Ints) -> None:
+        while self._coming and (begin := self._coming[0][1][0]) <= moments[-1]:
+            pair, row = self._coming.popleft(), int(np.searchsorted(moments, begin))
+            before = int(moments[row - 1]) if row else self._latest
+            if before is not None and begin - before > self._longest:
+                self._tell(*pair)
+        self._latest = int(moments[-1])
 
 
 class Playlist:
-    def __init__(
-        self,
-        inputs: Sequence[Input],
-        settings: Settings,
-        rewriter: Rewriter,
-        window: Window,
-        on_untimed: Callable[[Diagnoses], None],
-    ) -> None:
-        self.inputs, self.settings, self.rewriter = separately(inputs), settings, rewriter
-        self._window, self._on_untimed = window, on_untimed
+    def __init__(self, plan: Plan, rewriter: Rewriter) -> None:
+        self.inputs, self.settings, self.rewriter = separately(plan.inputs), plan.settings, rewriter
+        self._plan = plan
         self._sizes = [
             os.path.getsize(given) if isinstance(given, str) and can_be_read_again(given) else 0
             for given in self.inputs
         ]
         self._consumed = [0] * len(self.inputs)
-        self._packets = 0  # in as much of the first pass as has been read
+        self.packets = 0  # in as much of the first pass as has been read
         self._whole = False
+
+    @property
+    def can_be_read_again(self) -> bool:
+        return all(map(can_be_read_again, self.inputs))
+
+    @property
+    def is_small(self) -> bool:
+        return self.can_be_read_again and sum(self._sizes) <= SMALL
 
     def estimate(self) -> float | None:
         """How many packets one pass will give, judging by what has been read."""
         if self._whole:
-            return self._packets
+            return self.packets
         size, consumed = sum(self._sizes), sum(self._consumed)
-        return self._packets * size / consumed if consumed and 0 not in self._sizes else None
+        return self.packets * size / consumed if consumed and 0 not in self._sizes else None
 
     def _opened(self, number: int, diagnoses: Diagnoses) -> _Recording:
         recording = _Recording(self, self.inputs[number], diagnoses)
-        if recording.read() and recording.timeline.first is None:
-            self._on_untimed(recording.diagnoses)
+        is_untimed, pace = recording.read() and recording.timeline.first is None, self._plan.pace
+        if is_untimed and pace.is_captured and not pace.line_rate:
+            text = "the input has no times, so it goes at top speed; see --pps and --line-rate"
+            recording.diagnoses.note("no-times", text)
         return recording
 
-    def _merged(self, diagnoses: Diagnoses) -> Iterator[Parcel]:
+    def _begun(
+        self, diagnoses: Diagnoses
+    ) -> tuple[dict[int, _Recording], dict[int, tuple[int, Basis]]]:
+        """The inputs that stay open, and where each that gives anything begins."""
         active: dict[int, _Recording] = {}
         starts: dict[int, tuple[int, Basis]] = {}
         unreadable = 0
@@ -147,13 +203,27 @@ class Playlist:
                 active[number] = recording
         if unreadable and unreadable == len(self.inputs):
             raise InputError(NOTHING_READABLE)
+        return active, starts
+
+    def _waits(self, begins: dict[int, int], diagnoses: Diagnoses) -> _Waits:
+        pace, window = self._plan.pace, self._plan.window
+        named = [(begin, input_name(self.inputs[number])) for number, begin in begins.items()]
+        is_waited_for = pace.is_captured and pace.max_gap is None
+        is_cut = bool(window.start or window.end)
+        return _Waits(named if is_waited_for else [], LONG_SILENCE * pace.speed, diagnoses, is_cut)
+
+    def merged(self, diagnoses: Diagnoses) -> Iterator[Parcel]:
+        """One pass."""
+        active, starts = self._begun(diagnoses)
         if not starts:
             return
-        offsets, basis = _aligned(list(starts.values()))
+        offsets, basis = _aligned(list(starts.values()), self._plan.together)
         shifts = dict(zip(starts, offsets, strict=True))
         begins = {number: first + shifts[number] for number, (first, _) in starts.items()}
         waiting = sorted(starts.keys() - active.keys(), key=begins.__getitem__)
-        start, end = self._window.moments(min(begins.values()), basis)
+        began = horizon = min(begins.values())
+        start, end = self._plan.window.moments(began, basis)
+        waits, is_empty = self._waits(begins, diagnoses), True
         while active or waiting:
             reached = {n: (each.reached or 0) + shifts[n] for n, each in active.items()}
             if waiting and (not active or begins[waiting[0]] <= min(reached.values())):
@@ -164,56 +234,38 @@ class Playlist:
             parts = []
             for number, recording in sorted(active.items()):
                 recording.shift = shifts[number]
-                parts.append(recording.until(horizon))
+                parts.append(recording.until(horizon, began, start, end))
                 if recording.reader.source:
                     self._consumed[number] = recording.reader.source.consumed
             parcel = Parcel.concatenate(parts)
             if len(parts) > 1:
                 parcel = parcel.take(np.argsort(parcel.moment, kind="stable"))
-            first = 0 if start is None else np.searchsorted(parcel.moment, start)
-            stop = len(parcel) if end is None else np.searchsorted(parcel.moment, end)
-            if first < stop:
-                yield parcel.take(slice(first, stop))
+            if len(parcel):
+                is_empty = False
+                waits.look_at(parcel.moment)
+                yield parcel
             if end is not None and horizon >= end:
-                return
+                break
             for number in [n for n in active if reached[n] == horizon]:
                 if not active[number].read():
                     del active[number]
+        if is_empty and (start is not None or end is not None):
+            diagnoses.note("empty-window", _beside_the_window(began, horizon, basis, start, end))
 
-    def parcels(self, loops: int, diagnoses: Diagnoses, must_take_time: bool) -> Iterator[Parcel]:
-        """`loops` passes, or with 0 no end of them, each one usual gap after the one before."""
-        kept: list[Parcel] | None = [] if loops != 1 else None
-        first = last = size = 0
-        for parcel in self._merged(diagnoses):
-            first, last = first if self._packets else int(parcel.moment[0]), int(parcel.moment[-1])
-            self._packets += len(parcel)
-            size += int(parcel.sizes.sum()) + BOOKKEEPING * len(parcel)
-            if kept is not None and size <= LOOP_MEMORY:
-                kept += [piece.copied() for piece in parcel.pieces(1 << 14, 1 << 20)]
-            else:
-                kept = None
+    def first_pass(self, diagnoses: Diagnoses) -> Iterator[Parcel]:
+        for parcel in self.merged(diagnoses):
+            self.packets += len(parcel)
             yield parcel
         self._whole = True
         self.rewriter.finish(diagnoses)
-        if loops == 1 or not self._packets:
-            return
-        if kept is None and not all(map(can_be_read_again, self.inputs)):
-            limit = f"{LOOP_MEMORY >> 20} MiB"
-            raise InputError(f"a pipe cannot be looped past the limit of {limit}; give a file")
-        period = last - first + (last - first) // max(self._packets - 1, 1)
-        if must_take_time and not (loops or period):
-            raise InputError("the input takes no time, so the loop would never end; give --limit")
-        at_once = max(SMALL_LOOP // self._packets, 1) if kept else 1
-        if kept and at_once > 1:
-            copies = (_later(kept, period * n) for n in range(at_once))
-            kept = [Parcel.concatenate(list(itertools.chain.from_iterable(copies)))]
-        for loop in itertools.count(1, at_once):
-            if loops and loop >= loops:
-                return
-            if kept and loops and loop + at_once > loops:
-                kept = [kept[0].take(slice((loops - loop) * self._packets))]
-            yield from _later(kept or self._merged(Diagnoses()), period * loop)
 
 
-def _later(parcels: Iterable[Parcel], nanoseconds: int) -> Iterator[Parcel]:
-    return (replace(parcel, moment=parcel.moment + nanoseconds) for parcel in parcels)
+def _beside_the_window(
+    began: int, reached: int, basis: Basis, start: int | None, end: int | None
+) -> str:
+    flags = [flag for flag, at in (("--start", start), ("--end", end)) if at is not None]
+    facts = [] if basis == "relative" else [f"begins at {_time_text(began, basis)} UTC"]
+    if end is None or reached < end:
+        facts.append(f"lasts {(reached - began) / SECOND:,.1f} s")
+    remedy = f"the input {' and '.join(facts)}" if facts else "see `atcap stats`"
+    return f"nothing to send lies within {' and '.join(flags)}; {remedy}"

@@ -4,6 +4,7 @@ import errno
 import os
 import select
 import socket
+import struct
 import sys
 import time
 from collections.abc import Callable
@@ -37,6 +38,13 @@ class Unsent(Exception):
         self.kind = kind
 
 
+class Away(Exception):
+    """The peer is not there, and misses so many payloads."""
+
+    def __init__(self, missed: int) -> None:
+        self.missed = missed
+
+
 def oversize(place: object, size: int) -> Unsent:
     text = f"{size:,} bytes are too many for one datagram to {place}; not sent"
     return Unsent("oversize-datagram", text)
@@ -60,6 +68,8 @@ class UdpOutlet(Outlet):
     def __init__(self, place: Endpoint, diagnoses: Diagnoses) -> None:
         self._place, self._diagnoses = place, diagnoses
         self._socket = sockets.udp_sender(place)
+        host, port = self._socket.getsockname()[:2]
+        self.sender = plain_host(host), port
         self._warned = False
 
     def load(self, batch: Batch, stop: Stop) -> Send:
@@ -126,41 +136,85 @@ def connection(place: Endpoint, say: Callable[[str], None]) -> Connection:
     )
 
 
-class TcpOutlet(Outlet):
+class TcpStream:
     """Waits for a slow receiver. What the receiver sends is read and thrown away."""
 
+    def __init__(self, opened: socket.socket, patience: float = float("inf")) -> None:
+        """A receiver that takes nothing for `patience` seconds is a TimeoutError."""
+        self.socket, self._patience = opened, patience
+        self.begun = 0  # bytes that went of a `put` that failed
+        self._hears = True  # until the receiver closes its half
+        opened.setblocking(False)
+
+    def _wait(self, to_write: bool) -> None:
+        reading, writing = ([self.socket] if wanted else [] for wanted in (self._hears, to_write))
+        if not (reading or writing):
+            time.sleep(TURN / 10)
+        elif select.select(reading, writing, [], TURN)[0]:
+            self._hears = bool(self.socket.recv(1 << 16))
+
+    def put(self, data: bytes, stop: Stop) -> None:
+        left, stuck_since = memoryview(data), None
+        while left:
+            self.begun = len(data) - len(left)
+            try:
+                left, stuck_since = left[self.socket.send(left) :], None
+            except BlockingIOError:
+                stop()
+                stuck_since = stuck_since or time.monotonic()
+                if time.monotonic() - stuck_since > self._patience:
+                    raise TimeoutError(errno.ETIMEDOUT, "the peer takes nothing") from None
+                self._wait(to_write=True)
+        self.begun = 0
+
+    def finish(self, stop: Stop) -> None:
+        # Closing with bytes unread resets the connection, and the receiver loses what is queued.
+        until = time.monotonic() + CLOSING_PATIENCE
+        self.socket.shutdown(socket.SHUT_WR)
+        self.begun = 1  # the end of a stream is acknowledged like a byte
+        while (queued := unacknowledged(self.socket)) or (self._hears and queued is None):
+            stop()
+            self._wait(to_write=False)
+            if failure := self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                raise OSError(failure, os.strerror(failure))
+            if queued is None and time.monotonic() > until:
+                break
+
+    def abort(self) -> None:
+        """Close, and send no more of what is queued."""
+        linger = struct.pack("HH" if sockets.WINDOWS else "ii", 1, 0)
+        with suppress(OSError):
+            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+        self.socket.close()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            for _ in range(256):
+                if not self.socket.recv(1 << 16):
+                    break
+        self.socket.close()
+
+
+class TcpOutlet(Outlet):
     def __init__(self, place: Endpoint, say: Callable[[str], None]) -> None:
         self._place, self._connection = place, connection(place, say)
-        self._socket: socket.socket | None = None
-        self._hears = True  # until the receiver closes its half
+        self._stream: TcpStream | None = None
 
     def start(self, batch: Batch) -> None:
-        self._socket = self._connection.established()
-        self._socket.setblocking(False)
-
-    def _wait(self, opened: socket.socket, to_write: bool) -> None:
-        if not (self._hears or to_write):
-            time.sleep(TURN / 10)
-        elif select.select([opened] * self._hears, [opened] * to_write, [], TURN)[0]:
-            self._hears = bool(opened.recv(1 << 16))
+        self._stream = TcpStream(self._connection.established())
 
     def _broken(self, error: OSError) -> InputError:
-        return sockets.explained(f"{self._place}: the connection broke", error)
+        broken = sockets.explained(f"{self._place}: the connection broke", error)
+        return InputError(f"{broken}; --reconnect outlives a peer that restarts")
 
     def load(self, batch: Batch, stop: Stop) -> Send:
-        opened = self._socket
-        assert opened
+        stream = self._stream
+        assert stream
 
         def send(first: int, last: int) -> int:
             last = min(last, first + 64)
-            left = memoryview(b"".join(batch.payloads(slice(first, last))))
             try:
-                while left:
-                    try:
-                        left = left[opened.send(left) :]
-                    except BlockingIOError:
-                        stop()
-                        self._wait(opened, to_write=True)
+                stream.put(b"".join(batch.payloads(slice(first, last))), stop)
             except OSError as error:
                 raise self._broken(error) from None
             return last - first
@@ -168,31 +222,17 @@ class TcpOutlet(Outlet):
         return send
 
     def finish(self, stop: Stop) -> None:
-        # Closing with bytes unread resets the connection, and the receiver loses what is queued.
-        if not (opened := self._socket):
-            return
-        until = time.monotonic() + CLOSING_PATIENCE
         try:
-            opened.shutdown(socket.SHUT_WR)
-            while (queued := _queued(opened)) or (self._hears and queued is None):
-                stop()
-                self._wait(opened, to_write=False)
-                if failure := opened.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-                    raise OSError(failure, os.strerror(failure))
-                if queued is None and time.monotonic() > until:
-                    break
+            if self._stream:
+                self._stream.finish(stop)
         except OSError as error:
             raise self._broken(error) from None
 
     def close(self) -> None:
-        with suppress(OSError):
-            for _ in range(256):
-                if not (self._socket and self._socket.recv(1 << 16)):
-                    break
-        self._connection.close()
+        (self._stream or self._connection).close()
 
 
-def _queued(opened: socket.socket) -> int | None:
+def unacknowledged(opened: socket.socket) -> int | None:
     """The bytes that the receiver has not acknowledged, where the system tells."""
     if sys.platform != "linux":
         return None

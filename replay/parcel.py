@@ -12,7 +12,11 @@ from captures.arrays import PADDING, Ints, Mask, ranks
 from captures.batch import Batch
 from dissectors.decoding.stamps import STAMP, Stamps
 
-_COLUMNS = ("moment", "captured", "line_bits", "undecodable", "outlet", "stamp", "stamp_count")
+BOOKKEEPING = 256  # bytes for each payload, besides its own
+_COLUMNS = (
+    "moment", "captured", "pause", "retimed_for", "line_bits", "undecodable", "outlet", "stamp",
+    "stamp_count",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,8 @@ class Parcel:
     # scheduled, those from the start of the replay to the payload's deadline.
     moment: Ints
     captured: Ints  # when it was recorded, in nanoseconds on the clock of its records
+    pause: Ints  # nanoseconds of the replay to wait before it, whatever the rate
+    retimed_for: Ints  # nanoseconds since 1970, once its time fields are moved
     line_bits: Ints  # what it takes on a serial line
     undecodable: Mask
     outlet: Ints
@@ -57,6 +63,11 @@ class Parcel:
     @property
     def sizes(self) -> Ints:
         return self.batch.end - self.batch.start
+
+    @property
+    def weight(self) -> int:
+        """About the bytes of memory that a copy takes."""
+        return int(self.sizes.sum()) + BOOKKEEPING * len(self)
 
     def take(self, rows: Ints | Mask | slice) -> Parcel:
         columns: dict[str, Any] = {name: getattr(self, name)[rows] for name in _COLUMNS}

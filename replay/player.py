@@ -1,63 +1,27 @@
 """Sending scheduled parcels at their deadlines, and keeping count."""
 
 from bisect import bisect_right
-from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from captures.arrays import Ints, places
+from captures.arrays import places
 from captures.batch import SECOND
 from captures.diagnoses import Diagnoses
 from replay.clock import Clock
-from replay.outlets import Outlet, Unsent
+from replay.helm import Helm
+from replay.outlets import Away, Outlet, Unsent
 from replay.parcel import Parcel
 from replay.schedule import NEVER
+from replay.totals import Totals
 
-BINS_PER_OCTAVE = 16
 GRACE = 2 * SECOND
 LONG_SILENCE = 60 * SECOND
-
-
-class Lateness:
-    """How late payloads left, in a histogram of fixed size whose bins are about 4% wide."""
-
-    def __init__(self) -> None:
-        self._bins = np.zeros(64 * BINS_PER_OCTAVE, np.int64)
-        self.worst = 0
-
-    def __bool__(self) -> bool:
-        return bool(self._bins.any())
-
-    def add(self, nanoseconds: Ints) -> None:
-        bins = np.ceil(np.log2(np.maximum(nanoseconds, 1)) * BINS_PER_OCTAVE).astype(np.int64)
-        self._bins += np.bincount(bins, minlength=len(self._bins))
-        self.worst = max(self.worst, int(nanoseconds.max(initial=0)))
-
-    def quantile(self, share: float) -> float:
-        """In nanoseconds, rounded up."""
-        counts = np.cumsum(self._bins)
-        number = int(np.searchsorted(counts, share * counts[-1]))
-        return float(min(2 ** (number / BINS_PER_OCTAVE), self.worst))
-
-
-@dataclass
-class Totals:
-    """What has been sent so far. Another thread may read it."""
-
-    packets: int = 0
-    bytes: int = 0
-    last_size: int = 0
-    failed: int = 0
-    undecodable: int = 0
-    nanoseconds: int = 0  # from the start until the latest payload had left
-    lateness: Lateness = field(default_factory=Lateness)
-    events: Counter[str] = field(default_factory=Counter)  # faults made, and a link's troubles
+HEEDING = SECOND // 50  # between looks for orders
 
 
 class TimeIsUp(Exception):
-    """The stated duration has passed."""
+    """The stated duration has passed, or the user has had enough."""
 
 
 class Player:
@@ -72,13 +36,33 @@ class Player:
         origin: int,
         duration: int = NEVER,
         on_silence: Callable[[float], None] = lambda seconds: None,
+        helm: Helm | None = None,
     ) -> None:
         self._outlet, self._clock, self._totals, self._diagnoses = outlet, clock, totals, diagnoses
         self._origin, self._end, self._on_silence = origin, origin + duration, on_silence
+        self._helm = helm
+        self._told_of: int | None = None  # the frame that ends the last silence told
+
+    def elapsed(self) -> int:
+        return self._clock.now() - self._origin
 
     def stop_if_over(self) -> None:
+        if self._helm and self._helm.stops:
+            self._helm, self._end = None, self._clock.now()
         if self._clock.now() >= self._end:
             raise TimeIsUp
+
+    def idle(self) -> None:
+        """Wait a moment. A link goes on running meanwhile."""
+        self._clock.wait_until(self._clock.now() + HEEDING)
+        self.stop_if_over()
+
+    def _is_interrupted(self, helm: Helm, deadline: int) -> bool:
+        """Waits until an order comes, or the deadline is near."""
+        self.stop_if_over()
+        while not helm.orders and deadline - self._clock.now() > 2 * HEEDING:
+            self.idle()
+        return bool(helm.orders)
 
     def finish(self, outlets: Iterable[Outlet]) -> None:
         """Let what is under way arrive. A peer that is stuck gets a little past the duration."""
@@ -92,13 +76,17 @@ class Player:
 
     def play(self, parcels: Iterable[Parcel]) -> None:
         for parcel in parcels:
-            sent: list[tuple[int, int, int]] = []  # the first row, how many, and when
-            try:
-                self._play(parcel, sent)
-            finally:
-                self._count(parcel, sent)
+            self.send(parcel)
 
-    def _play(self, parcel: Parcel, sent: list[tuple[int, int, int]]) -> None:
+    def send(self, parcel: Parcel, yields: bool = False) -> int:
+        """Gives how many payloads it dealt with: all, unless it `yields` to an order."""
+        sent: list[tuple[int, int, int]] = []  # the first row, how many, and when
+        try:
+            return self._play(parcel, sent, self._helm if yields else None)
+        finally:
+            self._count(parcel, sent)
+
+    def _play(self, parcel: Parcel, sent: list[tuple[int, int, int]], helm: Helm | None) -> int:
         clock, totals, end = self._clock, self._totals, self._end
         deadlines = parcel.moment + self._origin
         # Plain lists and local names: this loop runs between a deadline and its datagram.
@@ -114,7 +102,9 @@ class Player:
             send = sends[outlets[row]]
             while row < change:
                 if due[row] - now > LONG_SILENCE and end - now > LONG_SILENCE:
-                    self._on_silence((due[row] - now) / SECOND)
+                    self._tell_silence(int(parcel.batch.frame[row]), due[row] - now)
+                if helm and self._is_interrupted(helm, due[row]):
+                    return row
                 now = clock.wait_until(min(due[row], end))
                 if now >= end:
                     raise TimeIsUp
@@ -124,12 +114,21 @@ class Player:
                     self._diagnoses.error(fault.kind, str(fault), int(parcel.batch.frame[row]))
                     totals.failed, row = totals.failed + 1, row + 1
                     continue
+                except Away as away:
+                    totals.missed, row = totals.missed + away.missed, row + away.missed
+                    continue
                 now = clock.now()
                 sent.append((row, count, now))
                 totals.packets += count
                 totals.bytes += sizes[row + count] - sizes[row]
                 totals.nanoseconds = now - self._origin
                 row += count
+        return row
+
+    def _tell_silence(self, frame: int, nanoseconds: int) -> None:
+        if not self._helm or frame != self._told_of:  # each order begins the wait anew
+            self._on_silence(nanoseconds / SECOND)
+        self._told_of = frame
 
     def _count(self, parcel: Parcel, sent: list[tuple[int, int, int]]) -> None:
         if not sent:

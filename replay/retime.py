@@ -49,7 +49,7 @@ def retimed(parcel: Parcel, sent: Ints) -> Parcel:
     """The payloads as if captured at those times, in nanoseconds since 1970."""
     if not parcel.stamp_count.any():
         return parcel
-    parcel = parcel.copied()
+    parcel = replace(parcel.copied(), retimed_for=sent)
     stamps, count = parcel.stamps, parcel.stamp_count
     steps = (sent - parcel.captured + STEP // 2) % (DAY * SECOND) // STEP
     shift = np.repeat(steps * (STEP / SECOND), count)
@@ -60,3 +60,12 @@ def retimed(parcel: Parcel, sent: Ints) -> Parcel:
     for bits, rows in groups(stamps["bits"]):
         put_bits(parcel.batch.data, bit[rows], bits, raw[rows] & (1 << bits) - 1)
     return parcel
+
+
+def retimed_again(parcel: Parcel, sent: Ints) -> Parcel:
+    """For payloads that were retimed, and may since have had a bit inverted, which stays so."""
+    if not parcel.stamp_count.any():
+        return parcel
+    before, after = retimed(parcel, parcel.retimed_for), retimed(parcel, sent)
+    after.batch.data[:] ^= before.batch.data ^ parcel.copied().batch.data
+    return after

@@ -44,11 +44,15 @@ class Schedule:
         self._pace = pace
         self._previous: int | None = None
         self._total = 0  # of packets, bytes or captured nanoseconds
+        self._paused = 0.0
         self._line_bits = 0
         self._line_lead = 0  # how long the line has stood idle in all
 
     def __call__(self, parcel: Parcel) -> Parcel:
         due = self._by_rate(parcel)
+        if self._paused or parcel.pause.any():
+            paused = self._paused + np.cumsum(parcel.pause, dtype=np.float64)
+            due, self._paused = _deadlines(due + paused), float(paused[-1])
         if self._pace.line_rate:
             before = self._line_bits + np.cumsum(parcel.line_bits) - parcel.line_bits
             busy = _deadlines(before * (SECOND / self._pace.line_rate))

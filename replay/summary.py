@@ -2,7 +2,7 @@
 
 from captures.batch import SECOND
 from captures.text import counted
-from replay.player import Totals
+from replay.totals import Totals
 
 
 def span(nanoseconds: float) -> str:
@@ -15,7 +15,8 @@ def span(nanoseconds: float) -> str:
 
 def progress_words(totals: Totals) -> str:
     words = f"{counted(totals.packets, 'packet')}, {counted(totals.bytes, 'byte')}"
-    return f"{words}, {totals.failed:,} failed" if totals.failed else words
+    troubles = {"failed": totals.failed, "missed": totals.missed}
+    return ", ".join([words, *(f"{count:,} {what}" for what, count in troubles.items() if count)])
 
 
 def summary(totals: Totals, has_deadlines: bool, dry_run: bool) -> list[str]:
@@ -33,6 +34,8 @@ def summary(totals: Totals, has_deadlines: bool, dry_run: bool) -> list[str]:
         worst = span(totals.lateness.worst)
         rows.append(("Lateness", f"median {median}, 99th percentile {high}, worst {worst}"))
     rows.append(("Failed", counted(totals.failed, "packet")))
+    if totals.missed:
+        rows.append(("Missed", f"{counted(totals.missed, 'packet')}, while a peer was away"))
     if totals.undecodable:
         rows.append(("Undecodable", f"{counted(totals.undecodable, 'packet')}, sent as they are"))
     if events := [f"{count:,} {event}" for event, count in totals.events.items() if count]:

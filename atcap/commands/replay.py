@@ -12,6 +12,14 @@ from atcap.console.options import decoding_options, examples, files_argument, fi
 if TYPE_CHECKING:
     from dissectors.decoding.settings import Settings
 
+
+def _loop_gap(text: str) -> float | str:
+    try:
+        return "scan" if text.lower() == "scan" else SECONDS.convert(text, None, None)
+    except click.BadParameter:
+        raise ValueError(f"{text!r} is neither a number of seconds nor scan") from None
+
+
 _destinations = stacked(
     click.option("--to", metavar="URL", multiple=True,
                  help="Send to udp://HOST:PORT, to a server at tcp://HOST:PORT, or to a client of"
@@ -28,6 +36,7 @@ _destinations = stacked(
     click.option("--source", metavar="HOST[:PORT]", help="Send from this address."),
     click.option("--ttl", metavar="N", type=click.IntRange(0, 255),
                  help="Time to live.  [default for multicast: 1]"),
+    click.option("--reconnect", is_flag=True, help="Wait for a TCP peer that is down or restarts."),
     click.option("--raw", is_flag=True, help="Put whole Ethernet frames on -i. Needs privilege."),
     click.option("--mac", metavar="ADDRESS", help="With --raw, the receiver's MAC address."),
     click.option("-w", "--write", "capture", metavar="CAPTURE",
@@ -43,6 +52,9 @@ _rates = stacked(
                  help="Never go faster than a serial line of this rate, such as 4800."),
     click.option("-l", "--loop", metavar="N", type=click.IntRange(0), default=1,
                  help="Send it all N times; 0 is without end."),
+    click.option("--loop-gap", metavar="SECONDS|scan", type=_loop_gap,
+                 help="Wait this long between passes, or until the antenna is in step."),
+    click.option("--together", is_flag=True, help="Start all files at once, whatever their times."),
     click.option("-L", "--limit", metavar="N", type=click.IntRange(0, 1 << 62),
                  help="Stop after N packets."),
     click.option("--duration", metavar="SECONDS", type=SECONDS, help="Stop after this long."),
@@ -53,7 +65,7 @@ _rates = stacked(
                  help="Shorten longer silences to this."),
     click.option("--stats", metavar="SECONDS", type=Amount(0.01, 1e6),
                  help="Print a line of progress this often."),
-    click.option("-q", "--quiet", is_flag=True, help="Show no progress bar."),
+    click.option("-q", "--quiet", is_flag=True, help="Show no progress bar, and take no keys."),
     click.option("-K", "--preload-pcap", is_flag=True, expose_value=False,
                  help="Accepted as in tcpreplay. It changes nothing: atcap always reads ahead."),
 )  # fmt: skip
@@ -97,6 +109,7 @@ _link = stacked(
         "atcap replay capture.pcap --to udp://192.0.2.7:8600 --retime",
         "atcap replay capture.pcap --to udp://239.1.1.1:8600 -i eth1 -x 2 --loop 0",
         "atcap replay capture.pcap --set cat048.i010.sic=5 -w dry-run.pcap",
+        "atcap replay udp://:8600 --to udp://192.0.2.7:8601 --drop 5%",
         "atcap replay link.pcap --to tcp://192.0.2.7:4001 --cidin-link --line-rate 4800",
     ),
 )
@@ -110,8 +123,12 @@ def command(settings: Settings, stats: float | None, quiet: bool, **options: Any
     """Send captures and recordings again, merged by time. FILE may be - for standard input.
 
     Nothing is sent unless a destination is named. The timing is the captured one by default.
+    A URL in place of FILE, as `atcap listen` takes it, makes a relay.
+
+    On a terminal, space pauses, n steps, + and - change speed, the arrows seek and q quits.
     """
-    from atcap.live.replaying import make_plan, replay
+    from atcap.live.planning import make_plan
+    from atcap.live.replaying import replay
 
     if quiet and stats is None:
         stats = 0  # lines in place of the bar, and none of those

@@ -36,6 +36,8 @@ class Watch:
     link: bool = False
 
     def __post_init__(self) -> None:
+        if not self.places:
+            raise InputError("there is no URL to listen to")
         if self.link and len(self.places) > 1:
             raise InputError("--cidin-link takes one URL")
         if self.link and self.reconnect:
@@ -76,6 +78,11 @@ class Listener:
         """What has come until now is still given. A signal handler may call this."""
         self._intake.stop()
 
+    @property
+    def reached(self) -> float:
+        """The seconds since 1970 up to which all that came has been decoded."""
+        return self._intake.reached
+
     def outputs(self) -> list[Output]:
         """For the selected records, if only those are to be recorded."""
         if not (self._filters and (recording := self._recording)):
@@ -97,7 +104,7 @@ class Listener:
             if self._health:
                 if chunk:
                     self._health.add(chunk)
-                self._health.look(self._intake.reached, self.packets)
+                self._health.look(self.reached, self.packets)
             yield chunk
         yield self._decoder.feed(as_batch([], 0), last=True)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from captures.arrays import Ints, Mask, groups, places, slices
+from captures.arrays import Floats, Ints, Mask, groups, places, slices
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses, Diagnosis
 from captures.text import counted
@@ -33,6 +33,7 @@ from dissectors.decoding.streams import Streams
 
 LENGTH_OF_TEXT = 0x0900  # the least that two characters give, read as LEN: a tab comes first
 MAY_OMIT_SOURCE = 1
+SERVICE_MESSAGES, NORTH_MARKER = ("cat002", "cat034"), 1
 # Alerts, requests and coordination name targets, but report none.
 ABOUT_TARGETS = ("cat004", "cat017", "cat018", "cat032", "cat150")
 
@@ -249,6 +250,12 @@ class Asterix(Format):
     def has_targets(self, table: Table) -> bool:
         has_positions = any(map(table.role_names, ("range", "x", "lat")))
         return has_positions and table.protocol not in ABOUT_TARGETS
+
+    def beam_azimuth(self, table: Table) -> Floats:
+        azimuth = super().beam_azimuth(table)
+        if table.protocol not in SERVICE_MESSAGES:
+            return azimuth
+        return np.where(table.role_numbers("type") == NORTH_MARKER, 0, azimuth)
 
     def undecodable(self, job: Job) -> Mask:
         return job.among & ~rebuild.fully_covered(job, self.wrappings)

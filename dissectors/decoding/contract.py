@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from captures.arrays import Ints, Mask
+from captures.arrays import Floats, Ints, Mask
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
 from dissectors.columns.table import Table
@@ -101,6 +101,10 @@ class Format:
     def has_targets(self, table: Table) -> bool:
         """Whether the table's positions and identities are a sensor's reports of targets."""
         return False
+
+    def beam_azimuth(self, table: Table) -> Floats:
+        """Where a turning antenna pointed at each record's time, in degrees, or NaN."""
+        return table.role_numbers("azimuth")
 
     def undecodable(self, job: Job) -> Mask:
         """Which of the batch's payloads have bytes that gave no record, besides the damaged."""

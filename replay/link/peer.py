@@ -28,7 +28,7 @@ READS_IN_TURN = 64
 
 
 def carries_line(place: Endpoint) -> bool:
-    if place.format not in ("", LINE_FORMAT, *["cidin"] * (not place.is_stream)):
+    if place.format not in ("", LINE_FORMAT) and (place.is_stream or place.format != "cidin"):
         raise InputError(f"{place}: a link runs as cidin-line, or over UDP as cidin")
     return place.is_stream or place.format == LINE_FORMAT
 

@@ -18,7 +18,8 @@ import pytest
 from captures.diagnoses import Diagnoses
 from captures.writers import CaptureWriter
 from replay.clock import SimulatedClock
-from replay.session import Plan, Session
+from replay.plan import Plan
+from replay.session import Session
 from tests.support import ATCAP, START, hear_ctrl_c, tool, udp_frame
 
 DAY = 86400
@@ -67,6 +68,8 @@ class Played(CaptureWriter):
         self.totals = session.totals
 
     def write(self, payload):
+        if not self.times:
+            self.said_first = list(self.said)
         self.times.append((payload.time - round(self.began * 1000) * 10**6) / 1e9)
         self.payloads.append(payload.data)
         self.flows.append(payload.flow)

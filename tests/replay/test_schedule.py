@@ -8,14 +8,15 @@ from hypothesis import strategies as st
 from captures.batch import Batch
 from captures.diagnoses import Diagnoses, InputError
 from captures.frames import UNADDRESSED
-from replay import inputs
+from replay import loops
 from replay.clock import SimulatedClock
 from replay.faults import Faults
 from replay.outlets import Outlet
 from replay.parcel import Parcel
-from replay.player import Player, Totals
+from replay.player import Player
 from replay.schedule import Pace, Schedule
 from replay.timeline import Steady
+from replay.totals import Totals
 from replay.window import Bound, Window
 from tests.replay.support import DAY, START_TOD, Played, block, plot, plots, timed_pcap
 
@@ -78,9 +79,9 @@ def test_deadlines_do_not_depend_on_where_parcels_end(pace):
     assert Parcel.concatenate(list(pieces)).moment.tolist() == Schedule(pace)(whole).moment.tolist()
 
 
-@pytest.mark.parametrize("memory", [inputs.LOOP_MEMORY, 0])
+@pytest.mark.parametrize("memory", [loops.LOOP_MEMORY, 0])
 def test_loops_follow_each_other_by_the_usual_gap(memory, monkeypatch):
-    monkeypatch.setattr(inputs, "LOOP_MEMORY", memory)
+    monkeypatch.setattr(loops, "LOOP_MEMORY", memory)
     played = Played(timed_pcap([0, 1, 4]), loops=3)
     assert played.times == near([0, 1, 4, 6, 7, 10, 12, 13, 16])
     assert played.payloads == plots(3) * 3
