@@ -40,7 +40,9 @@ def _as_json(path: Path, folder: Path) -> Path:
 def run(folder: Path) -> None:
     real = [path for path in recording("").iterdir() if path.suffix not in (".md", ".json")]
     for path in sorted([*real, *SAMPLES.glob("*.pcap")]):
-        count, changed, wrong = round_trip(path, _as_json(path, folder))
+        if not (text := _as_json(path, folder)).stat().st_size:
+            continue  # of an edition that must be loaded
+        count, changed, wrong = round_trip(path, text)
         others = ", ".join(f"{number:,} {name}" for name, number in changed.items()) or "none"
         figure = f"{count:,} records; other bytes: {others}; other values: {wrong}"
         report(f"JSON and back, {path.name}", figure, "no other value", not wrong)
