@@ -59,6 +59,7 @@ class Source:
         self._consumed = 0
         self._due = 0.0  # when a slow pipe has held back `_ahead` long enough
         self.ended = False
+        self.most_at_once = CHUNK  # of what `read` gives
         self.size: int | None = inner.size if inner else None
         self._pipe = inner is None and self._inspect()
 
@@ -117,13 +118,15 @@ class Source:
 
     def read(self, size: int = CHUNK) -> bytes:
         """Empty only at the end."""
+        size = min(size, self.most_at_once)
         data = self.peek(size, least=1)
         self._ahead = self._ahead[size:]
         return data
 
     def skip(self, size: int) -> bytes:
-        self.peek(size)
-        return self.read(size)
+        data = self.peek(size)
+        self._ahead = self._ahead[size:]
+        return data
 
 
 class _Unxz:

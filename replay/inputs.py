@@ -61,6 +61,7 @@ class _Recording:
         self.diagnoses = _Named(diagnoses, self.name)
         self.timeline = Timeline(self._note_clock if playlist.rewriter.retimes else lambda _: None)
         self.reader = Reader([given], playlist.settings, self.diagnoses)
+        self.reader.most_at_once //= playlist.rewriter.growth
         self.shift = 0  # onto the clock that the inputs share
         self.reached: int | None = None  # the moment up to which it has been read
         self.head: Parcel | None = None

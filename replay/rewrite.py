@@ -67,6 +67,7 @@ class Rewriter:
         self._measures_line = measures_line
         self._link = OneDirection() if for_link else None
         self._identities = Identities(clones - 1)
+        self.growth = 1 + clones // 5  # so much less is read at once, to keep memory down
         self._cloned = 0  # records
         self._manner = Manner(
             only_records=self._filter is not None or bool(router.sensors) or clones > 1,

@@ -17,7 +17,7 @@ from captures.diagnoses import (
     Unreadable,
 )
 from captures.inputs import Found, expanded, files_in
-from captures.source import Input, Member, Source, input_name
+from captures.source import CHUNK, Input, Member, Source, input_name
 from captures.text import counted
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.decoder import Decoder
@@ -37,6 +37,7 @@ class Reader:
         self.containers: list[tuple[str, str]] = []  # each input's name and kind
         self.decoders: list[Decoder] = []
         self.names_files = False  # even if there is only one
+        self.most_at_once = CHUNK  # bytes of an input to a chunk
         self.on_unreadable: Callable[[str], None] | None = None  # tells it in place of `diagnoses`
 
     @property
@@ -75,6 +76,7 @@ class Reader:
         if not found.source:
             raise InputError(found.cause)
         self.source = found.source
+        self.source.most_at_once = self.most_at_once
         for chunk in self._chunks(found.name, found.source):
             if is_one_of_several or self.names_files:
                 chunk = chunk.with_tables([t.with_values(file=found.name) for t in chunk.tables])
