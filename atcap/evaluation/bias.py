@@ -94,6 +94,13 @@ class Biases:
         self.count += error.shape[1]
         self._sums += np.sum([error, rate, error * error, rate * rate, error * rate], axis=2)
 
+    @property
+    def scatter(self) -> float:
+        """Metres of range, or of northing, that no offset or time bias accounts for."""
+        error, rate, errors, rates, both = self._sums[:, 0] / self.count
+        errors, rates, both = errors - error**2, rates - rate**2, both - error * rate
+        return float(np.sqrt(max(errors - both**2 / max(rates, 1e-12), 0)))
+
     def solved(self) -> tuple[float, float, float | None]:
         """The time bias is None if the flights are too much alike to tell it from the offsets."""
         error, rate, errors, rates, both = self._sums / self.count

@@ -13,7 +13,7 @@ from atcap.analysis.wording import moment
 from atcap.evaluation.feed import Feed, Stream
 from atcap.evaluation.limits import judge, read_limits
 from atcap.evaluation.reference import Reference
-from atcap.evaluation.sensor import Sensor, site_hint
+from atcap.evaluation.sensor import NO_FLIGHTS, Sensor, site_hint
 from captures.diagnoses import Diagnoses, InputError
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.reader import Reader
@@ -115,6 +115,8 @@ class Evaluation:
             theirs = theirs if reference.is_read else f"{theirs} and on"
             ours = _span(sensor.first, sensor.last)
             why = f"the reference ({theirs}) does not overlap it in time ({ours})"
+        elif reference.is_also_input:
+            why = "no other sensor in the reference has its flights"
         else:
             why = "none of its flights is in the reference"
         return sensor.why_not_compared(why)
@@ -127,11 +129,13 @@ class Evaluation:
         problems = [
             f"{sensor.identity} is not compared: {why}"
             for sensor, why in zip(sensors, whys, strict=True)
-            if self._reference and why and not sensor.compared
+            if self._reference and why and not sensor.is_compared
         ]
+        if self._reference and sensors and not any(whys):
+            problems.append(f"nothing is compared with the reference: {NO_FLIGHTS}")
         if not sensors:
             is_filtered = any(chains.intake.form for chains in self._feed.chains.values())
-            what = "matches the filter" if is_filtered else "has a position"
+            what = "matches the filter" if is_filtered else "of a sensor has a position"
             problems.append(f"nothing to evaluate: no target report {what}")
         summary = {
             "version": LAYOUT_VERSION,
@@ -146,5 +150,5 @@ class Evaluation:
     @property
     def falls_short(self) -> bool:
         """Whether limits or a reference were given, and could not be used."""
-        is_compared = any(sensor.compared for sensor in self._sensors.values())
+        is_compared = any(sensor.is_compared for sensor in self._sensors.values())
         return bool(self._faults or (self._reference and not is_compared))

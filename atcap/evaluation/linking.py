@@ -176,6 +176,12 @@ class Links:
         costs = astray + LEVEL_COST * np.minimum(climbed, 20)
         return np.where(self._is_reachable(a, b, moved, seconds), costs, np.inf)
 
+    def _are_two_aircraft(self, a: Ints, b: Ints) -> Mask:
+        """Their codes differ, and each is borne out by the neighbour in its own piece."""
+        code, before, after = self._reports.code, self.before[a], self._after[b]
+        is_borne_out = (code[before] == code[a]) & (code[after] == code[b])
+        return np.asarray(differ(code, a, b) & (before != NONE) & (after != NONE) & is_borne_out)
+
     def _nearby(self, a: Ints, b: Ints) -> Floats:
         """With nothing but its place to go by, a report must be where the flight was heading."""
         costs = np.full(len(a), np.inf)
@@ -190,7 +196,8 @@ class Links:
             (scans <= 1) & (self._beyond_noise(a, moved) <= FASTEST_NAMELESS * seconds),
         )
         # Garbling spoils code and level together, so the very next scan is excused both.
-        fits &= (climbed <= STEEPEST * seconds + LEVEL_NOISE) | is_known & (scans <= 1)
+        is_excused = is_known & (scans <= 1) & ~self._are_two_aircraft(a, b)
+        fits &= (climbed <= STEEPEST * seconds + LEVEL_NOISE) | is_excused
         costs[near] = np.where(fits, np.abs(astray) + LEVEL_COST * np.minimum(climbed, 20), np.inf)
         return costs
 

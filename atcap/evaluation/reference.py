@@ -43,6 +43,13 @@ class Truth:
     lat_rate: Floats
     lon_rate: Floats
     level_rate: Floats
+    address: Ints
+    code: Ints
+
+    def shares_identity(self, reports: Reports) -> Mask:
+        """False where only their places tie a report to its fix."""
+        same_address = (self.address == reports.address) & (self.address != NONE)
+        return np.asarray(same_address | (self.code == reports.discrete_code) & (self.code != NONE))
 
 
 def turned(degrees: Floats) -> Floats:
@@ -75,8 +82,8 @@ class Flights:
         self._origin, self._span = clock.min(), np.ptp(clock) + 1
         self._keys = (np.cumsum(begins) - 1) * self._span + (clock - self._origin)
 
-    def at(self, rows: Ints, flight: Ints, clock: Floats) -> tuple[Truth, Ints]:
-        """For those of the rows whose flight has fixes around their time; and the earlier fix."""
+    def at(self, rows: Ints, flight: Ints, clock: Floats) -> Truth:
+        """For those of the rows whose flight has fixes around their time."""
         fix, keys = self._fix, flight * self._span + (clock - self._origin)
         b = np.clip(np.searchsorted(self._keys, keys), self._firsts[flight], self._lasts[flight])
         a = np.maximum(b - 1, self._firsts[flight])
@@ -86,7 +93,8 @@ class Flights:
         lat, lon, level = (fix[name][b] - fix[name][a] for name in ("lat", "lon", "level"))
         lat, lon, level = lat / step, turned(lon) / step, level / step
         values = fix["lat"][a] + lat * into, fix["lon"][a] + lon * into
-        return Truth(rows[known], *values, fix["level"][a] + level * into, lat, lon, level), a
+        rates, identity = (lat, lon, level), (fix["address"][a], fix["code"][a])
+        return Truth(rows[known], *values, fix["level"][a] + level * into, *rates, *identity)
 
     def nearest(
         self, probes: Reports, lat: Floats, lon: Floats, gate: Floats, usable: Mask
@@ -97,13 +105,13 @@ class Flights:
         flying = (fix["clock"][self._firsts] <= clock) & (clock <= fix["clock"][self._lasts])
         agree = (address == theirs) | (address == NONE) | (theirs == NONE)
         probe, flight = np.nonzero(flying & agree & usable)
-        truth, earlier = self.at(np.arange(len(probe)), flight, probes.clock[probe])
+        truth = self.at(np.arange(len(probe)), flight, probes.clock[probe])
         probe, flight = probe[truth.rows], flight[truth.rows]
         metres = _metres(lat[probe], lon[probe], truth)
         is_named = (probes.address[probe] != NONE) & (theirs[flight] != NONE)
         elsewhere = np.abs(truth.level - probes.level[probe]) > LEVEL_NOISE
         fits = np.where(is_named, metres <= 10 * gate[probe], (metres <= gate[probe]) & ~elsewhere)
-        costs = metres + OTHER_CODE * (fix["code"][earlier] != probes.code[probe])
+        costs = metres + OTHER_CODE * (truth.code != probes.code[probe])
         order = places(fits)[np.argsort(-costs[fits])]
         found = np.full(len(probes), NONE)
         found[probe[order]] = flight[order]  # the cheapest is written last
@@ -116,7 +124,7 @@ class Flights:
 
 class Reference:
     def __init__(self, feed: Feed, is_also_input: bool) -> None:
-        self.feed, self._is_also_input = feed, is_also_input
+        self.feed, self.is_also_input = feed, is_also_input
         self.first, self.last = np.inf, -np.inf  # on the clock of the sensors under test
         self.is_read = False
         self.unplaced: set[int] = set()  # sources whose site is not known
@@ -181,9 +189,9 @@ class Reference:
         probes = stretch.reports.take(rows[(firsts + np.append(firsts[1:], len(rows))) // 2])
         lat, lon = frame.on_earth(probes)
         gate = GATE + GATE_ANGLE * np.abs(probes.point) * frame.is_polar
-        usable = flights.sources != (self._sources(whose) if self._is_also_input else NONE)
+        usable = flights.sources != (self._sources(whose) if self.is_also_input else NONE)
         parts = (slice(n, n + PROBES_AT_ONCE) for n in range(0, len(probes), PROBES_AT_ONCE))
         found = [flights.nearest(probes.take(n), lat[n], lon[n], gate[n], usable) for n in parts]
         flight = np.concatenate(found)[np.cumsum(begins) - 1]
         rows, flight = rows[flight != NONE], flight[flight != NONE]
-        return flights.at(rows, flight, stretch.reports.clock[rows])[0]
+        return flights.at(rows, flight, stretch.reports.clock[rows])

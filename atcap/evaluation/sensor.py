@@ -17,12 +17,14 @@ from atcap.evaluation.figures import FIGURES, NEED_REFERENCE, ROOT_MEAN_SQUARES
 from atcap.evaluation.intake import Frame
 from atcap.evaluation.noise import RUN, scatter
 from atcap.evaluation.outages import Outages, within
-from atcap.evaluation.reference import Reference, turned
+from atcap.evaluation.reference import GATE, Reference, turned
 from captures.arrays import Floats, Ints, Mask, places
 
 # For each report: its part in a figure's numerator, and in its denominator.
 Faults = dict[str, tuple[np.ndarray, np.ndarray]]
 BIASES = ("range_bias", "azimuth_bias", "time_bias")
+# Targets that are paired by chance lie anywhere in the gate.
+CHANCE = GATE / 8  # metres of scatter
 NO_FLIGHTS = "no target was reported often enough to make a flight"
 LACKING = {
     "mode3a": "its reports have no Mode 3/A code",
@@ -60,7 +62,7 @@ class Sensor:
         self.identity, self.category, self._chains, self._sites = identity, category, chains, sites
         self.cases: defaultdict[str, Cases] = defaultdict(Cases)
         self.first, self.last = np.inf, -np.inf
-        self.reports = self.compared = 0
+        self.reports = self._paired = self._paired_by_identity = 0
         self._sums: defaultdict[str, Floats] = defaultdict(lambda: np.zeros(2))
         self._long_gaps = self._excused = 0
         self._periods: Counter[tuple[float, bool]] = Counter()  # reports, by rhythm
@@ -79,6 +81,13 @@ class Sensor:
     def has_reports(self) -> bool:
         """Selected ones, or else only such as could not be used."""
         return bool(self.reports or not self._periods)
+
+    @property
+    def is_compared(self) -> bool:
+        """Not if its targets only happen to lie near the reference's, as those of another day do."""
+        if 2 * self._paired_by_identity > self._paired or not self._biases.count:
+            return bool(self._paired)
+        return self._biases.scatter <= CHANCE
 
     def add(self, stretch: Stretch, reference: Reference | None) -> None:
         reports, period = stretch.reports, stretch.rhythm.period
@@ -140,9 +149,10 @@ class Sensor:
         frame, whose = self.frame, (self.identity, self.category)
         is_comparable = frame.is_on_earth and self._chains.intake.timing != "azimuth"
         if is_comparable and (truth := reference.truth(stretch, rows, whose, frame)):
-            found = errors_of(frame, stretch.reports.take(truth.rows), truth)
+            found = errors_of(frame, paired := stretch.reports.take(truth.rows), truth)
             squares[truth.rows], count[truth.rows] = found.horizontal**2, 1
-            self.compared += len(truth.rows)
+            self._paired += len(paired)
+            self._paired_by_identity += int(truth.shares_identity(paired).sum())
             self._biases.add(found)
         return {"position_rms": (squares, count)}
 
@@ -181,13 +191,18 @@ class Sensor:
             return NO_FLIGHTS
         if key.startswith(("range_", "azimuth_")) and not self.frame.is_polar:
             return "it does not measure range and azimuth"
-        if key in NEED_REFERENCE and not self.compared:
+        if key in NEED_REFERENCE and not self.is_compared:
             return no_reference or ""
         return LACKING.get(key, "it has no rotating antenna")
 
     def why_not_compared(self, of_reference: str) -> str:
         if not self.frame.is_on_earth:
             return site_hint(self.source)
+        if self._paired and not self.is_compared:
+            return (
+                f"no identity ties its flights to the reference's, and they lie {CHANCE:.0f} m or "
+                "more from them at random; is the reference of the same day?"
+            )
         return (
             "its reports have no times" if self._chains.intake.timing == "azimuth" else of_reference
         )
@@ -200,6 +215,8 @@ class Sensor:
             solved = zip(BIASES, self._biases.solved(), strict=True)
             found = [(key, (value, self._biases.count)) for key, value in solved]
             values |= found if self.frame.is_polar else found[-1:]
+        if not self.is_compared:
+            values = {key: each for key, each in values.items() if key not in NEED_REFERENCE}
         figures: Json = {}
         for key in FIGURES:
             value, count = values.get(key, (None, 0)) if self._has_flights else (None, 0)

@@ -115,6 +115,18 @@ def test_each_miss_leads_to_the_frames_around_it(sensor):
     )
 
 
+def test_aircraft_that_cross_are_kept_apart_though_each_is_missed(sensor):
+    def flight(code, level, metres_a_scan, missed):
+        return [
+            Plot(36001 + 4 * n, 100_000 + metres_a_scan * (n - 20.5), 90, level, code, None)
+            for n in range(40)
+            if n != missed
+        ]
+
+    found = sensor(recorded(flight(0o2763, 320, 400, 21) + flight(0o5215, 140, -400, 20)))
+    assert (found["flights"], found["missed"], found["false_codes"]) == (2, 2, 0)
+
+
 def test_ten_missed_scans_are_counted(sensor):
     found = sensor(recorded(without(Sky().plots(), 9, range(30, 40))))
     assert (found["missed"], found["long_gaps"]) == (10, 0)

@@ -115,11 +115,32 @@ def test_references_that_cannot_be_used(evaluate, sky, radar, adsb):
     assert abs(sited["sensors"][0]["figures"]["range_bias"]["value"]) < 2
 
 
+def test_a_reference_with_nothing_to_compare_says_so(evaluate, adsb):
+    found = evaluate(recorded(Sky(3, scans=1).plots()), "--reference", adsb, code=2)
+    assert "nothing is compared with the reference" in found["run"].err
+
+
+def test_targets_without_identity_are_compared_by_place(sensor, sky, adsb):
+    plots = (p.but(address=None, code=0o7000) for p in sky.plots(bias=(900, 0.5, 2)))
+    found = sensor(recorded(plots, sky.service()), "--reference", adsb)
+    assert found["range_bias"] == pytest.approx(900, abs=15)
+
+
+def test_targets_of_another_day_are_not_compared(evaluate, recordings):
+    """One airport at one time of day, with other traffic. The surface radar gives no identities."""
+    found = evaluate(
+        recordings / "surface-010.ast", "--reference", recordings / "radar-048-mode-s.ast",
+        "--site", "20/129=41.3007,2.1021,27", "--site", "0/7=41.2956,2.0951", code=2,
+    )  # fmt: skip
+    assert "is the reference of the same day?" in found["run"].err
+    assert found["sensors"][0]["figures"]["range_bias"]["value"] is None
+
+
 def test_nothing_to_evaluate(atcap, tmp_path, radar):
     run = atcap("evaluate", saved(tmp_path, north(1) + north(5)), "--limits", "radar")
     assert (run.code, run.err) == (
         2,
-        "atcap: nothing to evaluate: no target report has a position\n",
+        "atcap: nothing to evaluate: no target report of a sensor has a position\n",
     )
     run = atcap("evaluate", saved(tmp_path, radar), "-Y", "cat048.i090.fl > 900")
     assert (run.code, run.out) == (2, "") and "no target report matches the filter" in run.err
