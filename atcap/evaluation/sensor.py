@@ -84,7 +84,7 @@ class Sensor:
 
     @property
     def is_compared(self) -> bool:
-        """Not if its targets only happen to lie near the reference's, as those of another day do."""
+        """Not if its targets only happen to lie near the reference's, as another day's do."""
         if 2 * self._paired_by_identity > self._paired or not self._biases.count:
             return bool(self._paired)
         return self._biases.scatter <= CHANCE

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap
 
 MOST_LOCAL_VIEWS = 18
+MOST_CROSSES = 500  # more would hide the flights
 MOST_STATES = 4
 STRAYS = 0.002  # the share of plots on each side that may lie outside a view
 SURFACE = 10 * NAUTICAL_MILE  # a view of less is in metres
@@ -59,12 +60,15 @@ def _draw(axes: Axes, x: Floats, y: Floats, paths: pl.DataFrame, colours: NDArra
     axes.scatter(x, y, s=(1.6 * weight) ** 2, c=colours, linewidths=0)
 
 
-def _cross(axes: Axes, x: Floats, y: Floats) -> str:
+def _cross(axes: Axes, x: Floats, y: Floats, missed: pl.Series) -> str:
     """Marks the gaps in flights, and says so."""
     if not len(x):
         return ""
-    size = float(np.clip(60 / np.sqrt(len(x)), 2.5, 5))
+    longest = missed.arg_sort(descending=True)[:MOST_CROSSES].to_numpy()
+    x, y, size = x[longest], y[longest], float(np.clip(60 / np.sqrt(len(longest)), 2.5, 5))
     axes.plot(x, y, "x", color=MISSED, markersize=size, markeredgewidth=size / 5, zorder=2.5)
+    if len(missed) > MOST_CROSSES:
+        return f" Red crosses mark the {MOST_CROSSES} longest of the gaps in flights."
     return " A red cross is where a flight was missed for a scan or more."
 
 
@@ -153,7 +157,9 @@ def _earth_view(
             axes.plot([], [], color=colours[number], linewidth=2, label=str(names[number]))
         legend(axes)
     _draw(axes, lon, lat, paths, shades)
-    caption = _cross(axes, _near(gaps["lon"].to_numpy(), middle), gaps["lat"].to_numpy())
+    caption = _cross(
+        axes, _near(gaps["lon"].to_numpy(), middle), gaps["lat"].to_numpy(), gaps["missed"]
+    )
     xs, ys = [], []
     for source in set(paths["source"].unique()) & set(sites.known):
         xs.append(_near(sites.known[source].lon, middle))
@@ -184,7 +190,7 @@ def _local_view(paths: pl.DataFrame, gaps: pl.DataFrame, size: str) -> tuple[str
     axes.set(xlabel=f"{unit} east", ylabel=f"{unit} north")
     _draw(axes, x, y, paths, _by_level(axes, paths))
     _mark(axes, 0, 0, "")
-    caption = _cross(axes, *_east_north(gaps, metres))
+    caption = _cross(axes, *_east_north(gaps, metres), gaps["missed"])
     return caption + _frame(axes, x, y, [0], [0], 1.0), data_uri(axes, dense=True)
 
 

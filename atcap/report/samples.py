@@ -61,7 +61,8 @@ class Plots:
 def gaps_of(sensors: Sequence[Sensor], names: Sequence[SensorId], sites: Sites) -> pl.DataFrame:
     """Where flights were missed, in the columns of plots. `names` numbers the sensors."""
     floats = dict.fromkeys(("lat", "lon", "distance", "azimuth", "level"), pl.Float64)
-    parts = [pl.DataFrame(schema={**floats, "sensor": pl.Int64, "source": pl.Int64, "slant": bool})]
+    integers = dict.fromkeys(("sensor", "source", "missed"), pl.Int64)
+    parts = [pl.DataFrame(schema={**floats, **integers, "slant": bool})]
     for sensor in sensors:
         if len(kept := sensor.cases["pd"].kept) and sensor.identity in names:
             kept = kept.rename({"range": "distance"}, strict=False).with_columns(
