@@ -11,8 +11,9 @@ from captures.source import Source
 
 LONGEST_OBJECT = 1 << 20  # characters
 PIECE = 1 << 22
-_OPENING = re.compile(r'[\s\[]*+\{\s*+"[^"\n]*+"\s*+:|\s*+\[\s*+\]\s*+$')
-_BETWEEN = re.compile(r"[\s,\[\]\ufeff\x1e]*")
+_REMARK = r"(?://|#|```).*\n"  # a comment, or a fence around pasted text
+_OPENING = re.compile(rf'(?:[\s\[]|{_REMARK})*+\{{\s*+"[^"\n]*+"\s*+:|\s*+\[\s*+\]\s*+$')
+_BETWEEN = re.compile(rf"(?:[\s,\[\]\ufeff\x1e]|{_REMARK})*+")
 _DECODER = json.JSONDecoder()
 
 
@@ -95,4 +96,4 @@ def read_objects(source: Source, diagnoses: Diagnoses) -> Iterator[Iterator[Pars
     decoder, parser = _text_decoder(source.peek(4)), _Parser(diagnoses)
     while piece := source.read(PIECE):
         yield parser.feed(decoder.decode(piece), last=False)
-    yield parser.feed(decoder.decode(b"", final=True), last=True)
+    yield parser.feed(decoder.decode(b"", final=True) + "\n", last=True)

@@ -110,7 +110,8 @@ class Reader:
         yield decoder.feed(Batch.of_payloads([], []), last=True)
         if container.name == "hex" and not decoder.flows and self.diagnoses.errors == errors_before:
             raise InputError("its lines of hex are no format that atcap knows; see --format")
-        if not decoder.flows:
+        all_were_bad = container.name == "json" and self.diagnoses.errors > errors_before
+        if not decoder.flows and not all_were_bad:
             self.diagnoses.note("no-surveillance-data", _nothing_found(census))
         elif other := decoder.other.total():
             text = f"ignored {counted(other, 'packet')} of other traffic"

@@ -78,6 +78,8 @@ def _flow(src: str | None, dst: str | None, link_type: int) -> Flow:
 
 def _given(record: Mapping[str, Any], name: str, *kinds: type, below: float = math.inf) -> Any:
     value = record.get(name)
+    if kinds == (int,) and isinstance(value, float) and value.is_integer():
+        value = int(value)  # as a data frame writes it
     if value is None or (type(value) in kinds and (str in kinds or 0 <= value < below)):
         return value
     expected = "text" if str in kinds else f"a number from 0 to under {below:,}"

@@ -86,6 +86,8 @@ FORMS = {
     "an array": json.dumps(RECORDS).encode(),
     "an indented array": json.dumps(RECORDS, indent=2).encode(),
     "as jq prints": "\n".join(json.dumps(each, indent=2) for each in RECORDS).encode(),
+    "pasted, with remarks": b"```json\n// plots\n" + b"# and\n".join(map(lines, RECORDS)) + b"```",
+    "a data frame": lines(*(each | {"frame": float(n)} for n, each in enumerate(RECORDS, 1))),
     "Notepad": b"\xef\xbb\xbf" + lines(*RECORDS).replace(b"\n", b"\r\n"),
     "PowerShell": lines(*RECORDS).decode().encode("utf-16"),
 }
