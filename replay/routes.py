@@ -97,7 +97,7 @@ class Router:
     def __init__(self, routing: Routing, diagnoses: Diagnoses, dry_run: bool = False) -> None:
         self._routing, self._diagnoses = routing, diagnoses
         # None is the outlet of a dry run that names no destination: flows stay as they were.
-        self.places: list[Endpoint | None] = [*routing.named] or [None] * dry_run
+        self.places: list[Endpoint | None] = [*routing.named] or ([None] if dry_run else [])
         self._as_captured = self.places == [None]
         self._numbers = {place: number for number, place in enumerate(self.places)}
         self._unused = {*routing.flows, *(selector for selector, _ in routing.routes)}

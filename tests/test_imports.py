@@ -56,6 +56,19 @@ def test_engines_know_no_protocol(engine):
     assert [pair for pair in own if pair[1].startswith(PROTOCOLS)] == []
 
 
+@pytest.mark.parametrize("package", ["atcap", "replay", "lua_export"])
+def test_table_is_the_only_door_to_the_column_decoder(package):
+    inside = [name for _, name in imports(package) if name.startswith("dissectors.columns.")]
+    assert {name.split(".")[2] for name in inside} <= {"table", "names", "roles"}
+    behind = {"nodes", "leaves", "roots", "named_nodes"}
+    reached = [
+        (file, node.attr)
+        for file, node in nodes(package)
+        if isinstance(node, ast.Attribute) and node.attr in behind
+    ]
+    assert [pair for pair in reached if pair[0] != ROOT / "lua_export" / "nodes.py"] == []
+
+
 def test_tables_know_no_map():
     assert [pair for pair in imports("dissectors/columns") if ".coverage" in pair[1]] == []
 

@@ -22,7 +22,8 @@ class Amount(click.ParamType):  # type: ignore[type-arg]
         except ValueError:
             number = float("nan")
         if not self._least <= number <= self._most:
-            wanted = f"{self._least:g} to {self._most:g}" + ", or 0% to 100%" * is_share
+            shares = ", or 0% to 100%" if is_share else ""
+            wanted = f"{self._least:g} to {self._most:g}{shares}"
             self.fail(f"{text!r} is not a number from {wanted}", param, ctx)
         return number
 
