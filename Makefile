@@ -1,14 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SAMPLE := captures/samples/radar.pcap
 
 .PHONY: demo test lint benchmark fuzz samples
 
+demo: export PATH := $(CURDIR)/$(BIN):$(PATH)
 demo: .venv/.installed
-	$(BIN)/atcap read captures/samples/cluster.pcap --map captures/samples/map -Y cat017.i220 -c 12
-	$(BIN)/atcap stats captures/samples/cluster.pcap --map captures/samples/map
-	$(BIN)/atcap check captures/samples/cluster.pcap --map captures/samples/map
-	mkdir -p build
-	$(BIN)/atcap report captures/samples/cluster.pcap --map captures/samples/map -o build/demo.html
+	@mkdir -p build; echo "# Read a capture: no port or edition to state"
+	atcap read $(SAMPLE) -Y 'atcap.level > 300' -c 3
+	@echo "# Judge the sensor"
+	atcap check $(SAMPLE)
+	atcap evaluate $(SAMPLE)
+	@echo "# Replay it with ten times the targets (-w sends nothing)"
+	atcap replay $(SAMPLE) --clone 10 --retime -w build/crowded.pcap
+	@echo "# Pictures. For Wireshark: atcap lua install"
+	atcap report $(SAMPLE) -o build/demo.html
 
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest -n auto
