@@ -61,7 +61,7 @@ def _verdict(kind: Figure, value: float, count: int, limit: float) -> bool | str
     if not kind.unit:
         faulty, allowed = (1 - value, 1 - limit) if kind.bound == "min" else (value, limit)
         needed = max(needed, math.ceil(RULE_OF_THREE / max(allowed, RULE_OF_THREE / MOST_NEEDED)))
-        if count >= FEWEST and not meets and faulty * count > allowed * needed:
+        if count >= FEWEST and not meets and round(faulty * count) > allowed * needed:
             return False  # however good the reports that are still needed
     return meets if count >= needed else f"too little data: {needed:,} reports are needed"
 

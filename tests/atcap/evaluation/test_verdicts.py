@@ -70,6 +70,12 @@ def test_a_few_scans_of_a_full_sky_do_not_show_detection(evaluate, scans, pd):
     assert (found["sensors"][0]["figures"]["pd"]["value"], verdicts(found)["pd"]) == (pd, None)
 
 
+def test_a_failure_that_more_data_could_mend_is_not_judged(evaluate):
+    """Three false codes are over 0.1% of 2,899 reports, but not of the 3,000 that are needed."""
+    plots = [p.but(code=0o5555) if p.scan == 20 and p.aircraft < 3 else p for p in Sky(29).plots()]
+    assert verdicts(evaluate(recorded(plots[:-1]), "--limits", "radar"))["false_codes"] is None
+
+
 def test_a_failure_that_more_data_could_not_mend(evaluate):
     plots = [p.but(code=0o5555) if p.scan == 20 else p for p in Sky(5).plots()]
     assert verdicts(evaluate(recorded(plots), "--limits", "radar", code=1))["false_codes"] is False

@@ -167,9 +167,9 @@ def test_figures_misses_and_verdicts(page, tmp_path):
     assert "limit" in svg(text, "Detection by azimuth")
     assert "A red cross" in text and "A red cross" in page(recorded(plots))
     assert "A red cross" not in page(recorded(sky.plots()))
+    assert "--limits takes radar" in page(recorded(plots), "--limits", "radr", code=2)
 
 
 def test_crosses_do_not_hide_the_flights(page):
     plots = (plot for plot in Sky().plots() if (plot.scan + plot.aircraft) % 5)
     assert "Red crosses mark the 500 longest" in page(recorded(plots))
-    assert "--limits takes radar" in page(recorded(plots), "--limits", "radr", code=2)
