@@ -329,6 +329,16 @@ def test_real_recordings_do_not_drown_in_findings(check, recordings):
         assert verdict["code"] == ("old-edition" in path.name)
 
 
+def test_small_line_captures_pass_unless_they_are_damaged(atcap, recordings):
+    folder = recordings.parent / "faults"
+    cases = json.loads((folder / "cases.json").read_text())["cases"]
+    lines = [case for case in cases if case["file"].startswith("lines/")]
+    codes = [
+        atcap("check", folder / each["file"], "--strict", *each["args"]).code for each in lines
+    ]
+    assert codes == [each["exit"] for each in lines] and set(codes) == {0, 1}
+
+
 def test_a_wrong_scale_in_the_catalogue_is_named(check, recordings):
     with without("cat010-velocity"):
         verdict = check(recordings / "surface-010.ast")
