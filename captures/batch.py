@@ -77,6 +77,7 @@ BLANKS: dict[str, Any] = {
     "cut": 0,
     "gap": 0,
     "reopened": False,
+    "identification": -1,
     "link_start": 0,
     "link_end": 0,
 }
@@ -101,6 +102,7 @@ class Batch:
     cut: Ints  # bytes lost from the end to the snap length
     gap: Ints  # bytes of a stream that are missing just before
     reopened: Mask  # whether a new connection on the same ports begins here
+    identification: Ints  # in the IPv4 header of a UDP datagram, or -1
     link_start: Ints  # the packet's Ethernet header, VLAN tags included; empty if it has none
     link_end: Ints
     ignored: int = 0  # packets read with these that give no payload

@@ -86,7 +86,9 @@ class _Payloads(Headers):
         at, limit = self.at[rows], self.limit[rows]
         length = self.short(at + 4)
         end = np.where(length >= 8, np.minimum(at + length, limit), limit)
-        return self.batch(rows, at + 8, end, *self.flows(rows, "udp"))
+        batch = self.batch(rows, at + 8, end, *self.flows(rows, "udp"))
+        in_ipv4 = self.short(self.addresses[rows] - 8)
+        return replace(batch, identification=np.where(self.address_size[rows] == 4, in_ipv4, -1))
 
     def segments(self) -> tuple[Batch, Ints, Ints]:
         """TCP payloads as captured, with their sequence numbers and flags."""

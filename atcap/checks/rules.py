@@ -152,6 +152,7 @@ DABS = [
     _lost("dabs-parity", "RD-80-14 3.1", "A word has even parity"),
     _lost("dabs-alignment", "RD-80-14 3.1", "Bits on the line are neither words nor idle words"),
     _lost("dabs-length", "RD-80-14 4.1, 4.3", "A message has the wrong number of words"),
+    _lost("dabs-impossible-value", "", "A message beside a possible loss has an impossible value"),
     _lost("dabs-unassigned-format", "RD-80-14 4.2.3, 4.3", "A format identifier is not assigned"),
     Rule("dabs-missing-idle", "error", "RD-80-14 3.1", "No idle word parts two messages"),
     Rule("dabs-spare-bits", "error", "RD-80-14 Tables 4-1 to 4-3", "Spare bits are set"),

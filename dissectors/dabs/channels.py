@@ -1,5 +1,7 @@
 """A flow's payloads, and a plain file, as what the framer is fed."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from captures.arrays import Ints, padded, slices
@@ -9,37 +11,46 @@ from dissectors.dabs.faults import Fault
 from dissectors.dabs.framer import Found, Framer
 
 NEIGHBOURS = 8  # datagrams on each side of a fault that show whether messages straddle them
+TRIED_FAULTS = 4
 
 Rest = tuple[Fault, int]  # what is left at the end, and how many bits before the end it begins
+
+
+@dataclass(frozen=True)
+class Broken:
+    """Datagrams are missing from a line that they cut anywhere."""
 
 
 class Channel:
     """Takes each datagram to hold whole messages, until they prove to straddle."""
 
-    def __init__(self, packing: str, whole: bool) -> None:
-        self._framer = Framer(packing, whole)
+    def __init__(self, packing: str, in_datagrams: bool) -> None:
+        self._framer = Framer(packing, in_datagrams and packing != "dabs", has_seams=in_datagrams)
         self._recent: list[bytes] = []
         self.held = 0
 
-    def feed(self, data: bytes, ends: Ints) -> Found | Rest:
+    def feed(self, data: bytes, ends: Ints) -> Found | Rest | Broken:
+        known = self._framer.known
         found, packing = self._framer.feed(data, ends), self._framer.packing
         if self._framer.whole and packing == "dabs16":
-            if found.faults and self._straddles(data, ends, found):
-                self._framer = Framer(packing)
+            if any(self._straddles(data, ends, fault) for fault in found.faults[:TRIED_FAULTS]):
+                self._framer = self._framer.anew(known, whole=False)
                 found = self._framer.feed(data, ends)
             latest = _payloads(data, ends, len(ends) - NEIGHBOURS, len(ends))
             self._recent = (self._recent + latest)[-NEIGHBOURS:]
         self.held = len(found.data) - found.settled // 8
         return found
 
-    def _straddles(self, data: bytes, ends: Ints, found: Found) -> bool:
-        faulty = int(np.searchsorted(8 * ends, found.faults[0].end))
+    def _straddles(self, data: bytes, ends: Ints, fault: Fault) -> bool:
+        faulty = int(np.searchsorted(8 * ends, fault.end))
         around = _payloads(data, ends, faulty - NEIGHBOURS, faulty + NEIGHBOURS)
         earlier = self._recent[faulty - NEIGHBOURS :] if faulty < NEIGHBOURS else []
         return recognise.straddles(self._framer.packing, earlier + around)
 
-    def gap(self, lost: int) -> None:
-        self._framer = self._framer.after_gap()
+    def gap(self, lost: int) -> Broken | None:
+        is_broken = not lost and (self._framer.known.straddles or self._framer.finish())
+        self._framer, self._recent = self._framer.after_gap(), []
+        return Broken() if is_broken else None
 
     def finish(self) -> Rest | None:
         return self._framer.finish()

@@ -11,7 +11,7 @@ from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses, Diagnosis
 from dissectors.columns.table import Table
 from dissectors.dabs import recognise
-from dissectors.dabs.channels import Channel, PlainFile, Rest
+from dissectors.dabs.channels import Broken, Channel, PlainFile, Rest
 from dissectors.dabs.dispatch import dissect
 from dissectors.dabs.encode import encode, line_words
 from dissectors.dabs.faults import CUT_SHORT, ENDS_MID_STREAM, MISSING_IDLE, Fault
@@ -19,6 +19,7 @@ from dissectors.dabs.framer import Found
 from dissectors.dabs.layers.reports import DabsMap, DabsRtqc, DabsStatus, DabsStrobe
 from dissectors.dabs.packings import PACKINGS, pack_messages
 from dissectors.dabs.rebuild import rebuild
+from dissectors.dabs.skips import Skips
 from dissectors.dabs.table import Placed, record_start, tables
 from dissectors.dabs.words import WORD_BITS
 from dissectors.decoding.contract import Damaged, Encoded, Format
@@ -35,15 +36,19 @@ class Dabs(Format):
 
     def __init__(self, name: str, settings: Settings, diagnoses: Diagnoses) -> None:
         super().__init__(name, settings, diagnoses)
-        self._streams = Streams[Found | Rest](
-            lambda flow: Channel(name, whole=name != "dabs" and not flow.is_stream),
+        self._streams = Streams[Found | Rest | Broken](
+            lambda flow: Channel(name, in_datagrams=not flow.is_stream),
             lambda loss, row: diagnoses.add(loss),
         )
+        self._skips = Skips()
         self._file: PlainFile | None = None
         self._in_file: tuple[Found, Ints] | None = None  # from `cut`, for `decode`
 
     def recognises(self, flow: Flow, sample: list[bytes]) -> bool:
         return recognise.recognises(self.name, flow, sample)
+
+    def forget(self, flow: Flow) -> None:
+        self._skips.forget(flow)
 
     def cut(self, batch: Batch, last: bool) -> Batch:
         if not len(batch) or batch.flows[batch.flow[0]].transport != "file":
@@ -59,8 +64,11 @@ class Dabs(Format):
             return tables(batch, [self._placed(batch, rows, ends, in_file, None, 0)])
         parts: list[Placed] = []
         before = 0  # messages in the parts so far
-        for step in self._streams.feed(batch, rows):
-            if not isinstance(found := step.found, Found):
+        for step in self._streams.feed(batch, rows, self._skips.find(batch, rows)):
+            if isinstance(found := step.found, Broken):
+                self._report_skip(batch, int(step.rows[0]))
+                continue
+            if not isinstance(found, Found):
                 self._report_rest(step.stream, *found)
                 continue
             ends = found.fresh + 8 * np.cumsum(batch.end[step.rows] - batch.start[step.rows])
@@ -87,15 +95,28 @@ class Dabs(Format):
                 frame = self._report(fault, *stream.frame_and_byte(stream.size + -bits_back // 8))
             else:
                 frame = self._report_in_file(fault, int(batch.frame[row]), bits_back)
+            if fault.missing_idles:
+                self._note_missing_idles(frame, fault.missing_idles)
             if fault.is_message:
                 start = record_start(before + int(np.searchsorted(found.start, fault.start)))
                 self.damaged.append(_damaged(fault, found.data, int(row), int(start) - 1, frame))
-        if self.name == "dabs" and found.lacks_idle.any():
+        if found.lacks_idle.any():
             first = int(batch.frame[rows[within[found.lacks_idle.argmax()]]])
-            note = Diagnosis(MISSING_IDLE, "no idle word between two messages", first, error=False)
-            self.diagnoses.add(note, int(found.lacks_idle.sum()), quietly=True)
+            self._note_missing_idles(first, int(found.lacks_idle.sum()))
         base = starts[within]
         return Placed(found.kind, found.words, rows[within], found.start - base, found.end - base)
+
+    def _note_missing_idles(self, frame: int, count: int) -> None:
+        if self.name == "dabs":  # the other packings need none
+            note = Diagnosis(MISSING_IDLE, "no idle word between two messages", frame, error=False)
+            self.diagnoses.add(note, count, quietly=True)
+
+    def _report_skip(self, batch: Batch, row: int) -> None:
+        text = (
+            f"{batch.flows[batch.flow[row]]}: a datagram is lost or out of order:"
+            f" the IP identification skips to {batch.identification[row]}"
+        )
+        self.diagnoses.error("stream-gap", text, int(batch.frame[row]))
 
     def _report(self, fault: Fault, frame: int, byte: int | None, prefix: str = "") -> int:
         self.diagnoses.add(
@@ -117,7 +138,7 @@ class Dabs(Format):
         if self._file and (rest := self._file.framer.finish()):
             self._report_in_file(rest[0], self._file.frames + 1, rest[1])
         for step in self._streams.finish():
-            if not isinstance(step.found, Found):
+            if not isinstance(step.found, Found | Broken):
                 self._report_rest(step.stream, *step.found)
 
     def encode(self, record: Mapping[str, Any]) -> Encoded:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from dissectors.dabs import recognise, words
+from dissectors.dabs import framer, gaps, line, possible, recognise, skips, vetting, words
 from dissectors.dabs.dispatch import STEADY
 from dissectors.dabs.layers.reports import MESSAGES
 from dissectors.dabs.packings import PACKINGS
@@ -22,6 +22,11 @@ def describe() -> Description:
         "word_counts": "".join(str(words.word_count(n)) for n in range(1 << words.DATA_BITS)),
         "messages": [_message(key, layer) for key, layer in layers.items()],
         "recognition": recognise.shared(),
+        "vetting": vetting.shared(),
+        "skips": skips.shared(),
+        "longest_filling": line.LONGEST_FILLING,
+        "most_oddities": gaps.MOST_ODDITIES,
+        "patience": framer.PATIENCE,
     }
     return Description(TITLES, {"dabs": Protocol("DABS Surveillance Message", layers)}, constants)
 
@@ -39,6 +44,7 @@ def _message(key: str, layer: type[Layer]) -> dict[str, object]:
         "constants": expected(constants),
         "spares": expected(field for field in layer.declared if isinstance(field, Spare)),
         "steady": expected(field for field in layer.declared if field.name in STEADY),
+        "rules": [rule.shared() for rule in possible.RULES if rule.layer is layer],
         # An identifier of zeros is no sign of a message.
         "telling": any(field.value for field in constants),
     }

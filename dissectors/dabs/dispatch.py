@@ -99,9 +99,24 @@ def is_regular(words: Sequence[int]) -> bool:
     return bool(_fitting(words, _is_fixed))
 
 
+@cache
+def spare_bits() -> NDArray[np.int16]:
+    """A row for each word, and a column for each format."""
+    shifts = range((LONG - 1) * DATA_BITS, -1, -DATA_BITS)
+    masks = [mask for _, mask, _ in _patterns(lambda field: isinstance(field, Spare))]
+    return np.array(
+        [[mask >> by & (1 << DATA_BITS) - 1 for mask in masks] for by in shifts], np.int16
+    )
+
+
 def may_open_a_stream(words: Sequence[int]) -> bool:
     """Whether a first message is likelier to be one than the end of one that began earlier."""
     return bool(_fitting(words, _is_steady if layer_of(words) is DabsMap else _is_fixed))
+
+
+def is_usual(words: Sequence[int]) -> bool:
+    """Whether a message has neither spare bits nor rare flags."""
+    return bool(_fitting(words, _is_steady))
 
 
 def is_typical(words: Sequence[int]) -> bool:

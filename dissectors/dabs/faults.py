@@ -11,6 +11,7 @@ PARITY = "dabs-parity"
 UNASSIGNED_FORMAT = "dabs-unassigned-format"
 LENGTH = "dabs-length"
 ALIGNMENT = "dabs-alignment"
+IMPOSSIBLE = "dabs-impossible-value"
 CUT_SHORT = "file-cut-short"
 MID_STREAM = "starts-mid-stream"
 ENDS_MID_STREAM = "ends-mid-stream"
@@ -28,6 +29,8 @@ class Fault:
     end: int
     at: int
     words: tuple[int, ...] = ()  # their data bits, if they are one message of the right length
+    is_idle: bool = False  # whether they are one idle word
+    missing_idles: int = 0  # between the messages that they read as
 
     @property
     def is_error(self) -> bool:
@@ -35,7 +38,7 @@ class Fault:
 
     @property
     def is_message(self) -> bool:
-        return self.kind in (*OF_THE_RIGHT_LENGTH, LENGTH)
+        return self.kind in (*OF_THE_RIGHT_LENGTH, LENGTH, IMPOSSIBLE)
 
 
 def amount(line: Line, bits: int) -> str:
@@ -97,7 +100,23 @@ def explain(line: Line, start: int, end: int) -> Fault:
 
 
 def damaged_idle(start: int, end: int) -> Fault:
-    return Fault(ALIGNMENT, "an idle word is damaged", start, end, start)
+    return Fault(ALIGNMENT, "an idle word is damaged", start, end, start, is_idle=True)
+
+
+def unparted(line: Line, start: int, end: int, messages: int, side: str) -> Fault:
+    """Messages without the idle words that their line has. One alone lacks it on that `side`."""
+    size = amount(line, (end - start) // line.step * line.step)
+    if messages == 1:
+        text = f"no idle word comes {side} a message of {size}, which may be parts of two"
+    else:
+        text = f"{size} in a row have no idle word among them: words or an idle word were lost"
+    return Fault(LENGTH, text, start, end, start, missing_idles=messages - 1)
+
+
+def doubtful(line: Line, candidate: int, kind: str, why: str) -> Fault:
+    start, end = int(line.start[candidate]), int(line.end[candidate])
+    text = f"{why}, so it may be parts of two"
+    return Fault(kind, text, start, end, start, tuple(line.message(candidate)))
 
 
 def first_bits(line: Line, start: int, end: int) -> Fault:
@@ -110,6 +129,16 @@ def first_bits(line: Line, start: int, end: int) -> Fault:
     return Fault(MID_STREAM, text, start, end, start)
 
 
+def after_gap(line: Line, start: int, end: int) -> Fault:
+    text = f"skipped {amount(line, end - start)} after a gap, where the framing is uncertain"
+    return Fault(MID_STREAM, text, start, end, start)
+
+
 def last_bits(line: Line, start: int) -> Fault:
     text = f"the data end in {amount(line, line.size - start)} of an unfinished message"
+    return Fault(CUT_SHORT, text, start, line.size, start)
+
+
+def last_message(line: Line, start: int) -> Fault:
+    text = "the data end before the idle word that would confirm a message"
     return Fault(CUT_SHORT, text, start, line.size, start)

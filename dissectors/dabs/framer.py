@@ -2,7 +2,8 @@
 
 import enum
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +12,11 @@ from captures.arrays import Ints, Mask
 from dissectors.dabs import faults
 from dissectors.dabs.dispatch import SIZES, dissect, is_typical, may_open_a_stream
 from dissectors.dabs.faults import Fault
+from dissectors.dabs.gaps import certain_place
 from dissectors.dabs.layers.message import DabsMessage
-from dissectors.dabs.line import IDLE_WORD, NONE, Line, is_padding
+from dissectors.dabs.line import IDLE_WORD, LONGEST_FILLING, NONE, Line, is_padding
 from dissectors.dabs.recovery import recover
+from dissectors.dabs.vetting import Known, Side, vet
 
 DOUBLINGS = 5  # a stride passes 2**5 candidates
 PATIENCE = 128  # words to hold while the place is lost; half of them are then given up
@@ -25,6 +28,7 @@ class Footing(enum.Enum):
     FIRM = enum.auto()  # a message or idle word begins there
     UNSURE = enum.auto()  # one may
     LOST = enum.auto()
+    ADRIFT = enum.auto()  # a gap came before it, and no idle word can be counted on
 
 
 @dataclass(frozen=True)
@@ -84,10 +88,21 @@ class _Path:
 
 
 class Framer:
-    """If `whole`, each payload holds whole messages; else their ends mean little."""
+    """If `whole`, each payload holds whole messages; else their ends mean little.
 
-    def __init__(self, packing: str, whole: bool = False, from_the_start: bool = False) -> None:
-        self.packing, self.whole = packing, whole
+    If `has_seams`, payloads may be lost unseen. Unless it `vets`, all that frames well is given.
+    """
+
+    def __init__(
+        self,
+        packing: str,
+        whole: bool = False,
+        from_the_start: bool = False,
+        has_seams: bool = False,
+        vets: bool = True,
+    ) -> None:
+        self.packing, self.whole, self.known = packing, whole, Known()
+        self._has_seams, self._vets = has_seams, vets
         self._footing = Footing.FIRM if whole or from_the_start else Footing.UNSURE
         self._is_new = not whole  # whether all so far may be the end of an earlier message
         self._held, self._edges = b"", np.zeros(0, np.int64)
@@ -101,25 +116,49 @@ class Framer:
         given, path = self._settled, _Path(line)
         found_faults = self._walk(line, path)
         taken = path.candidates()
-        is_message = line.kind[taken] != IDLE_WORD
-        lacks_idle = np.zeros(len(taken), bool)
-        lacks_idle[1:] = is_message[:-1] & (line.next[taken[:-1]] == taken[1:])
-        is_new = line.start[taken] >= given
-        messages = taken[is_message & is_new]
+        lacks_idle = np.zeros(len(line.start), bool)
+        follows = line.next[taken[:-1]] == taken[1:]
+        lacks_idle[taken[1:]] = follows & (line.kind[taken[:-1]] != IDLE_WORD)
+        new = taken[line.start[taken] >= given]
+        is_idle = line.kind[new] == IDLE_WORD
+        messages = new[~is_idle]
+        if self._vets and (len(new) or found_faults):
+            verdict = vet(line, new, found_faults, self.known, self._has_seams)
+            messages, self.known = verdict.believed, verdict.known
+            found_faults = sorted(found_faults + verdict.faults, key=attrgetter("start"))
+            if verdict.waiting is not None:
+                self._hold(line, taken, verdict.waiting)
         found = Found(
             line.data, fresh, self._settled, line.start[messages], line.end[messages],
-            line.kind[messages], line.words[:, messages], lacks_idle[is_message & is_new],
-            int((is_new & ~is_message).sum()), found_faults,
+            line.kind[messages], line.words[:, messages], lacks_idle[messages],
+            int(is_idle.sum()), found_faults,
         )  # fmt: skip
-        done = self._resume // 8 * 8
+        done = min(self._resume, self._settled) // 8 * 8
         self._held, self._edges = line.data[done // 8 :], edges[edges > done] - done
         self._resume, self._settled = self._resume - done, self._settled - done
         return found
 
+    def _hold(self, line: Line, taken: Ints, first: int) -> None:
+        """Take back the candidates from that one on, to be judged with what comes next."""
+        before = taken[taken.searchsorted(first) - 1]
+        self._settled = int(line.start[first])
+        self._resume = int(line.start[before if line.next[before] == first else first])
+
+    def _regain(self, line: Line) -> list[Fault]:
+        """Pass over what follows a gap, up to where the framing is certain."""
+        start = self._settled
+        place, is_certain = certain_place(line, self._resume)
+        self._resume = place
+        if is_certain:
+            self._footing, self._settled, self._is_new = Footing.FIRM, place, False
+        elif line.size - start > PATIENCE * line.step:
+            self._footing = Footing.LOST  # noise, or messages so alike that they read in two ways
+        return [faults.after_gap(line, start, place)] if is_certain and place > start else []
+
     def _walk(self, line: Line, path: _Path) -> list[Fault]:
-        found: list[Fault] = []
+        found = self._regain(line) if self._footing is Footing.ADRIFT else []
         at, given = self._resume, self._settled
-        while True:
+        while self._footing is not Footing.ADRIFT:
             trail = path.follow(self._entry(line, at))
             stop = int(line.end[trail[-1]]) if trail else at
             after_message = bool(trail) and not line.is_idle(trail[-1])
@@ -146,6 +185,7 @@ class Framer:
             found += self._named(line, start, end, recovery.faults)
             at, self._footing = end, Footing.FIRM
             self._settled = end
+        return found
 
     def _entry(self, line: Line, at: int) -> int:
         """The candidate at a place, if it can be trusted."""
@@ -185,16 +225,30 @@ class Framer:
             line.serial and left < line.step and is_padding(line.bits(start, left), left)
         ):
             return None
+        if self._footing is Footing.ADRIFT:
+            return faults.after_gap(line, start, line.size), left
         if line.is_unfinished(start):
             return faults.last_bits(line, start), left
+        if self.known.needs_idles and (first := line.candidate(start)) != NONE:
+            if line.size - line.end[first] < line.step:
+                return faults.last_message(line, start), left
+            return faults.unparted(line, start, int(line.end[first]), 1, "after"), left
         return faults.explain(line, start, line.size), left
 
     def after_gap(self) -> "Framer":
         """A framer for what follows missing bytes."""
-        framer = Framer(self.packing, self.whole)
-        # A sender whose payloads end with a message will begin the next with one.
-        if not self.whole and self._settled < 8 * len(self._held):
-            framer._footing = Footing.LOST
+        return self.anew(replace(self.known, last=Side.GAP, run=0), self.whole)
+
+    def anew(self, known: Known, whole: bool) -> "Framer":
+        """One that holds nothing, and goes on from where that was known."""
+        framer = Framer(self.packing, whole, has_seams=self._has_seams)
+        framer.known = known
+        if whole or known.last is Side.START:
+            return framer
+        if known.last in (Side.IDLE, Side.MESSAGE):
+            framer._footing, framer._is_new = Footing.FIRM, False
+        else:
+            framer._footing = Footing.LOST if known.needs_idles else Footing.ADRIFT
         return framer
 
 
@@ -202,9 +256,8 @@ def _is_filling(line: Line, start: int, end: int, is_first: bool) -> bool:
     """Whether the bits only shift the words against the bytes of a payload."""
     if is_first:
         return end - start < line.step
-    return (
-        end - start < 16 and line.is_edge(-start % 8 + start) and not line.bits(start, end - start)
-    )
+    is_at_edge = end - start < LONGEST_FILLING and line.is_edge(-start % 8 + start)
+    return is_at_edge and not line.bits(start, end - start)
 
 
 def read_payload(data: bytes, packing: str) -> tuple[list[DabsMessage], list[Fault]]:

@@ -17,6 +17,7 @@ from dissectors.dabs.words import DATA_BITS, IDLE, LONG, SHORT, WITH_PARITY, WOR
 # What a word means if it is not data. The first is also the kind of an idle candidate.
 IDLE_WORD, BAD_WORD = -1, -2
 NONE = -1  # no candidate
+LONGEST_FILLING = 16  # bits: one payload's padding and the next one's offset
 
 
 @cache

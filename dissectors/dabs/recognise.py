@@ -66,7 +66,7 @@ def _deserves_a_look(packing: str, head: bytes) -> bool:
 
 def frame_sample(packing: str, payloads: list[bytes], whole: bool) -> Found:
     ends = list(itertools.accumulate(map(len, payloads)))
-    return Framer(packing, whole).feed(b"".join(payloads), ends)
+    return Framer(packing, whole, vets=False).feed(b"".join(payloads), ends)
 
 
 def _convinces(packing: str, found: Found) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from captures.arrays import Ints, groups, places
+from captures.arrays import Ints, Mask, groups, places
 from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnosis
 from captures.text import counted
@@ -30,7 +30,7 @@ class Framer(Protocol[Found]):
         """`ends` are the bytes of `data` where payloads end."""
 
     def gap(self, lost: int) -> Found | None:
-        """So many bytes are missing before those that come next."""
+        """So many bytes are missing before those that come next; 0 if the number is unknown."""
 
     def finish(self) -> Found | None:
         """Nothing more comes."""
@@ -91,7 +91,7 @@ class Step(Generic[Found]):
 
     stream: Stream
     found: Found
-    rows: Ints  # the payloads just fed to it; none at a gap or at the end
+    rows: Ints  # the payloads just fed to it; the next one at a skip; none at a gap or at the end
 
 
 class Streams(Generic[Found]):
@@ -104,8 +104,11 @@ class Streams(Generic[Found]):
         self._new_framer, self._report = framer, report
         self._open: dict[tuple[Flow, int], tuple[Stream, Framer[Found]]] = {}
 
-    def feed(self, batch: Batch, rows: Ints) -> Iterator[Step[Found]]:
+    def feed(self, batch: Batch, rows: Ints, skips: Mask | None = None) -> Iterator[Step[Found]]:
+        """`skips` marks payloads that others seem to be missing before; the framer is told."""
         breaks_before = (batch.gap > 0) | batch.reopened
+        if skips is not None:
+            breaks_before |= skips
         is_broken = bool(breaks_before[rows].any() or batch.cut[rows].any())
         for number, among in groups(batch.flow[rows] << 32 | batch.line[rows] + 1):
             key, its = (batch.flows[number >> 32], number & 0xFFFFFFFF), rows[among]
@@ -119,7 +122,10 @@ class Streams(Generic[Found]):
                     yield from self._end(key)
                 known = self._open.pop(key, None)  # and put back last, as the latest to be heard
                 self._open[key] = known or (Stream(key[0]), self._new_framer(key[0]))
-                yield from self._run(*self._open[key], batch, run)
+                stream, framer = self._open[key]
+                if skips is not None and skips[run[0]] and (found := framer.gap(0)) is not None:
+                    yield Step(stream, found, run[:1])
+                yield from self._run(stream, framer, batch, run)
 
     def _run(
         self, stream: Stream, framer: Framer[Found], batch: Batch, rows: Ints

@@ -10,6 +10,7 @@ from tests.support import values
 
 FOLDERS = (
     "captures/",
+    "lines/",
     "text/",
     "values/",
 )

@@ -21,6 +21,7 @@ from dissectors.decoding.settings import Settings
 from dissectors.vocabulary import Spare
 from lua_export.verify import atcap_records, compare
 from tests import support
+from tests.dissectors.dabs.dabs_support import made_possible
 from tests.support import pcap, saved, udp_frame, udp_pcap
 
 # Wireshark 4.4 gives the usual source port to another protocol, and ports outrank heuristics.
@@ -43,7 +44,7 @@ def dabs_messages():
     for message in messages:
         message.fields |= {f.name: 0 for f in message.declared if isinstance(f, Spare)}
     random.shuffle(messages)
-    return messages
+    return list(map(made_possible, messages))
 
 
 def cidin_frames():
@@ -156,7 +157,8 @@ def test_messages_are_not_spliced_across_a_tcp_gap(wireshark):
     line = REPORT * 3 + other + REPORT * 3
     frames = [tcp_frame(line[:36], 1, 45002), tcp_frame(line[50:], 51, 45002)]
     rows = wireshark.fields(pcap(frames), "dabs.address", *DECODE_AS)
-    assert rows == [["A1B2C3,A1B2C3"], ["A1B2C3,A1B2C3,A1B2C3"]]
+    # The fourth word of the first whole report reads as the first of a map message.
+    assert rows == [["A1B2C3,A1B2C3"], ["A1B2C3,A1B2C3"]]
 
 
 def test_reversed_link_data_bits(wireshark):

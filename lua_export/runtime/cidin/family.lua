@@ -3,6 +3,7 @@ local definitions = require("definitions")
 local display = require("core.display")
 local frames = require("cidin.frames")
 local hdlc = require("cidin.hdlc")
+local identifications = require("core.identifications")
 local lines = require("core.lines")
 local links = require("cidin.links")
 local recognise = require("cidin.recognise")
@@ -66,6 +67,7 @@ function cidin.judge_link(packet)
 end
 
 function cidin.dissect(packet)
+    identifications.of(packet) -- a converter may number its DABS datagrams with these
     if #packet.data < packet.tvb:reported_len() then
         return packet.line:fault(packet.tree, "malformed", "cidin: the snap length cut the frame")
     elseif packet.carried then

@@ -2,6 +2,9 @@
 --
 -- `scan(carry, bits)` is a pure function that gives a packet's messages and the next carry. Each
 -- packet's carry is kept from the first pass, so packets can be visited again in any order.
+-- After a loss the carry is {lost, known}: it keeps only what `scan` put under `known`. If only the
+-- IP identification shows the loss, `broken_off` has the carry that was given up.
+local identifications = require("core.identifications")
 local samples = require("core.samples")
 local take = require("core.bits").take
 
@@ -44,7 +47,9 @@ end
 local function advance(line, piece, scan)
     local carry = line.carry
     if line.lost or (line.sequence and piece.sequence ~= line.sequence) then
-        carry = { lost = true }
+        carry = { lost = true, known = carry.known }
+    elseif piece.is_after_skip then
+        carry = { lost = true, known = carry.known, broken_off = carry }
     end
     local found
     line.before[piece.key] = carry
@@ -54,21 +59,54 @@ local function advance(line, piece, scan)
     return found
 end
 
--- What `scan` finds in this packet.
-function lines.scan(packet, scan)
+local function new_line(carry, before, heeds_skips)
+    return { carry = carry, before = before, counter = heeds_skips and identifications.counter() }
+end
+
+local function take_in(line, piece, scan)
+    if line.counter then
+        identifications.count(line.counter, piece)
+    end
+    if line.blind then
+        line.blind[piece.key] = not (piece.sequence or piece.identification) and line.key or nil
+    end
+    line.key = piece.key
+    return advance(line, piece, scan)
+end
+
+-- The first pass of `tshark -2` has no header fields, and so sees no loss. `blind` has the key of
+-- the packet before each such one, so that a later pass can go over them again, if it is in order.
+local function revisit(line, packet, key, scan)
+    if not line.blind[key] then
+        return scan(line.before[key] or {}, lines.bits_of(packet.data))
+    elseif not (line.again and line.again.key == line.blind[key]) then
+        line.again = new_line(line.before[key], line.before, line.counter)
+    end
+    return take_in(line.again, samples.piece_of(packet), scan)
+end
+
+-- What `scan` finds in this packet. `heeds_skips` is for messages that have no checksum.
+function lines.scan(packet, scan, heeds_skips)
     local flow, key = packet.flow, samples.key_of(packet)
     if not (flow.line and flow.line.format == packet.format) then
-        flow.line = { format = packet.format, carry = {}, before = {} }
+        flow.line = new_line({}, {}, heeds_skips)
+        flow.line.format, flow.line.blind, flow.line.key = packet.format, {}, 0
         for _, piece in ipairs(packet.sample or {}) do -- the packets that showed what the flow is
             if piece.key ~= key or packet.pinfo.visited then
-                advance(flow.line, piece, scan)
+                take_in(flow.line, piece, scan)
             end
         end
     end
     local line = flow.line
-    local found = packet.pinfo.visited and scan(line.before[key] or {}, lines.bits_of(packet.data))
-        or advance(line, samples.piece_of(packet), scan)
-    if line.before[key] and line.before[key].lost then
+    if packet.pinfo.visited and line.counter and line.counter.opening then
+        local revised = new_line({}, line.before)
+        for _, piece in ipairs(identifications.revised(line.counter)) do
+            advance(revised, piece, scan)
+        end
+    end
+    local found = packet.pinfo.visited and revisit(line, packet, key, scan)
+        or take_in(line, samples.piece_of(packet), scan)
+    if line.before[key] and line.before[key].lost and not line.before[key].broken_off then
         packet.line:fault(packet.tree, "bytes_skipped", "the capture lost bytes before this packet")
     end
     return found

@@ -1,4 +1,5 @@
 -- The first payloads of a flow, by which it is judged: a list of pieces, with their total `size`.
+local identifications = require("core.identifications")
 local rules = require("definitions").sample
 
 local samples = {}
@@ -21,6 +22,7 @@ function samples.piece_of(packet)
         data = packet.data,
         size = packet.tvb:reported_len(),
         sequence = sequences[1] and sequences[#sequences].value,
+        identification = identifications.of(packet),
     }
 end
 

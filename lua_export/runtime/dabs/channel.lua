@@ -3,19 +3,18 @@
 -- Parity alone proves little: a message that slipped in its last word passes half the time. So a
 -- message counts only if what follows it is in step with it. Answers here are true, false, or nil
 -- for "the next packet will tell".
+local certain_place = require("dabs.gaps")
+local definitions = require("definitions").dabs
+local vetting = require("dabs.vetting")
 local words = require("dabs.words")
 
-local unit_at = words.unit
+local unit_at, is_sound = words.unit, words.is_sound
 
 local MOST_BAD_WORDS = 2 -- more, and a loss of alignment is likelier than noise
 local MOST_IN_A_ROW = 4 -- damaged messages that are passed over by their lengths
-local LONGEST_FILLING = 16 -- bits: one payload's padding and the next one's offset
+local LONGEST_FILLING = definitions.longest_filling
 
 local channel = {}
-
-local function is_sound(unit)
-    return unit.sound or (unit.idle and not unit.spoilt)
-end
 
 local in_step
 
@@ -107,9 +106,18 @@ local function hunt(packing, line, at, edge, edge_kind)
     return math.max(math.min(at, #line - packing.step + (packing.serial and 1 or 8)), 0), false
 end
 
--- `state` is "firm" if something begins at bit `at`, "lost" if nothing is known, nil at the start.
+-- `state` is "firm" if something begins at bit `at`, "lost" if nothing is known, "adrift" if also
+-- a gap came before and no idle word can be counted on, and nil at the start.
 local function walk(packing, line, at, edge, state)
     local found, lost_at, edge_kind = {}, at, state and "later" or "first"
+    if state == "adrift" then
+        local place = certain_place(packing, line, edge)
+        if not place and #line <= definitions.patience * packing.step then
+            return found, at, state
+        end
+        state, at = place and "firm" or "lost", place or at
+        found[1] = at > 0 and { from = 0, to = at, skipped = true } or nil
+    end
     while at < #line do
         if state ~= "firm" then
             local resumed, sure = hunt(packing, line, at, state and edge or 0, edge_kind)
@@ -163,28 +171,71 @@ local function stands_alone(packing, carry, piece, is_joined_well)
     if carry.bits and #carry.bits > carry.at then
         table.insert(found, 1, { from = 0, to = 0, cut_short = true })
     end
-    found.line, found.edge = piece, 0
     return found
+end
+
+local function carried(line, stop, state)
+    return { bits = line:sub(stop - stop % 8 + 1), at = stop % 8, state = state }
+end
+
+-- The ends of datagrams in the bits that are carried on, from that bit of the line.
+local function seams_from(seams, first)
+    local kept = {}
+    for _, seam in ipairs(seams) do
+        kept[#kept + 1] = seam > first and seam - first or nil
+    end
+    return kept
+end
+
+local function holds_a_piece(packing, carry)
+    local held = (carry.bits or ""):sub((carry.at or 0) + 1)
+    return #held > 0 and not (packing.serial and words.is_padding(held))
 end
 
 -- For `lines.scan`. Places in what is found are bits of `found.line`; the piece begins at `edge`.
 function channel.scanner(packing, in_datagrams)
     return function(carry, piece)
-        local line = (carry.bits or "") .. piece
-        local edge = #line - #piece
-        local found, stop, state =
-            walk(packing, line, carry.at or 0, edge, carry.state or carry.lost and "lost" or nil)
-        local straddles = carry.straddles
-        if in_datagrams and not packing.serial and not straddles then
+        local line, known = (carry.bits or "") .. piece, vetting.copy(carry.known)
+        local edge, state = #line - #piece, carry.state
+        local is_broken = carry.broken_off
+            and (known.is_cut_anywhere or holds_a_piece(packing, carry.broken_off))
+        if carry.lost then
+            known.last = "gap"
+            state = known.sends_idles and not known.omits_idles and "lost" or "adrift"
+        end
+        local found, stop
+        found, stop, state = walk(packing, line, carry.at or 0, edge, state)
+        local is_whole = in_datagrams and not packing.serial and not known.straddles
+        if is_whole then
             local alone = stands_alone(packing, carry, piece, is_faultless(found, stop, #line))
             if alone then
-                return alone, { state = "firm" }
+                found, line, edge, stop, state = alone, piece, 0, #piece, "firm"
             end
-            straddles = edge > 0 and #found > 0 and is_faultless(found, 0, 0)
+            known.straddles = edge > 0 and #found > 0 and is_faultless(found, 0, 0)
         end
-        found.line, found.edge = line, edge
-        local kept = line:sub(stop - stop % 8 + 1)
-        return found, { bits = kept, at = stop % 8, state = state, straddles = straddles }
+        local stretch = {
+            size = #line, step = packing.step, edge = edge, is_whole = is_whole and edge == 0,
+            seams = seams_from(edge > 0 and carry.seams or {}, 0),
+        }
+        stretch.seams[#stretch.seams + 1] = in_datagrams and #line or nil
+        local waiting
+        known, waiting = vetting.vet(stretch, found, known)
+        if waiting then
+            stop, state = waiting, "firm"
+        end
+        found.line, found.edge, found.is_broken = line, edge, is_broken
+        carry = carried(line, stop, state)
+        carry.known, carry.seams = known, seams_from(stretch.seams, stop - stop % 8)
+        return found, carry
+    end
+end
+
+-- For recognition: all that frames well in a stream.
+function channel.trusting_scanner(packing)
+    return function(carry, piece)
+        local line = (carry.bits or "") .. piece
+        local found, stop, state = walk(packing, line, carry.at or 0, #line - #piece, carry.state)
+        return found, carried(line, stop, state)
     end
 end
 

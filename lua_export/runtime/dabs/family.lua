@@ -2,6 +2,7 @@
 local channel = require("dabs.channel")
 local definitions = require("definitions")
 local display = require("core.display")
+local identifications = require("core.identifications")
 local items = require("core.items")
 local lines = require("core.lines")
 local protocols = require("core.protocols")
@@ -53,12 +54,14 @@ local function add_message(packet, unit, place)
     local data = lines.bytes_of(unit.data)
     local record = unit.format
         and shapes.one(protocols.node("dabs", unit.format.key), data, 0, #data)
-    if unit.sound then
+    if unit.sound and not unit.doubt then
         local _, made = records.show(packet.tree, record, place, "DABS message")
         return packet.line:record(record, nil, made)
     end
     local tree = packet.tree:add(place(0, #unit.data), "Damaged message")
-    if #unit.bad > 0 then
+    if unit.doubt then
+        packet.line:fault(tree, "malformed", unit.doubt .. ", so it may be parts of two")
+    elseif #unit.bad > 0 then
         packet.line:fault(tree, "bad_parity", bad_words(unit, record))
     else
         packet.line:fault(tree, "malformed", "dabs.type: the format identifier is unassigned")
@@ -68,7 +71,11 @@ end
 
 local function dissect(packet, packing)
     local scan = channel.scanner(packing, packet.flow.transport == "udp")
-    local found = lines.scan(packet, scan)
+    local found = lines.scan(packet, scan, true)
+    if found.is_broken then
+        packet.line:fault(packet.tree, "bytes_skipped",
+            "dabs: a datagram is lost or out of order: the IP identification skips")
+    end
     for _, unit in ipairs(found) do
         local text = unit.spoilt and "dabs: a damaged idle word"
             or unit.cut_short and "dabs: the datagram before ends inside a message"
@@ -94,4 +101,4 @@ for name in pairs(definitions.dabs.packings) do
         recognises = function(flow, sample) return recognises(packing, flow, sample) end,
     }
 end
-return { formats = formats }
+return { formats = formats, forget = identifications.forget }

@@ -55,7 +55,7 @@ end
 -- The sound messages, with the count of `idles` and `faults`, and the bits of `damaged` messages.
 local function framed(packing, pieces, is_whole)
     local found, carry = { idles = 0, faults = 0, damaged = 0 }, {}
-    local scan = is_whole and channel.whole_scanner(packing) or channel.scanner(packing, false)
+    local scan = is_whole and channel.whole_scanner(packing) or channel.trusting_scanner(packing)
     for _, piece in ipairs(pieces) do
         local units
         units, carry = scan(carry, lines.bits_of(piece.data))

@@ -77,19 +77,54 @@ function words.unit(packing, line, at)
     return unit
 end
 
+function words.is_sound(unit)
+    return unit.sound or (unit.idle and not unit.spoilt)
+end
+
 -- Whether a message's spare bits are zero.
 function words.is_regular(unit)
     return unit.format and agrees(unit.data, unit.format.spares)
 end
 
+-- Whether it has neither spare bits nor rare flags.
+function words.is_usual(unit)
+    return words.is_regular(unit) and agrees(unit.data, unit.format.steady)
+end
+
 -- Whether it begins in a way that words out of step seldom do.
 function words.is_typical(unit)
-    return words.is_regular(unit) and unit.format.telling and agrees(unit.data, unit.format.steady)
+    return words.is_usual(unit) and unit.format.telling
 end
 
 -- Whether a first message is likelier to be one than the end of one that began earlier.
 function words.may_open_a_stream(unit)
     return words.is_regular(unit) and (unit.format.telling or agrees(unit.data, unit.format.steady))
+end
+
+local function value_of(unit, field)
+    return tonumber(unit.data:sub(field.at + 1, field.at + field.bits), 2)
+end
+
+-- A rule has the `spans` that the field's bits may lie in, or another field that is its `least`.
+local function keeps(unit, rule)
+    local value = value_of(unit, rule.field)
+    for _, span in ipairs(rule.spans or {}) do
+        if span[1] <= value and value < span[2] then
+            return true
+        end
+    end
+    return rule.least and value >= value_of(unit, rule.least)
+        or rule.when and value_of(unit, rule.when) == 0
+end
+
+-- The name of a field whose value no sensor sends, if the message has one.
+function words.impossible(unit)
+    for _, rule in ipairs(unit.format.rules) do
+        if not keeps(unit, rule) then
+            return rule.name
+        end
+    end
+    return nil
 end
 
 -- Whether the bits may be what fills a serial line to a whole byte.

@@ -46,7 +46,14 @@ def unassigned_radar_format(faulty):
     return among_reports(DabsCdSubstitution(radar_format=0b111 if faulty else 0b100))
 
 
-@planted("dabs-missing-idle", [13])
+@planted("dabs-impossible-value", [13])
+def impossible_at_a_seam(faulty):
+    sound = [encode([REPORT], "dabs")] * 12
+    line = encode([DabsReport(address="000001", altitude=-77300 if faulty else 35000)], "dabs")
+    return udp_pcap([*sound, line[:8], line[8:], *sound], port=5000)
+
+
+@planted("dabs-missing-idle", [13], also=["dabs-length"])
 def back_to_back(faulty):
     line = "0001111111111"
     words = "".join(f"{word:013b}" for word in REPORT.line_words())

@@ -45,6 +45,19 @@ def packed(messages, packing, idles=None):
     return as_bytes(as_bits([words_of(message) for message in messages], packing, idles))
 
 
+def made_possible(message):
+    """With an altitude that Mode C has, a map that ends beyond its start, an RTQC at 1 NM."""
+    message = type(message)(bytes(message))
+    values = message.to_dict()
+    if not -1200 <= values.get("altitude", 0) <= 126_700:
+        message.altitude = abs(values["altitude"]) % 60_000
+    if values["type"] == "map":
+        message.range, message.range_stop = sorted([values["range"], values["range_stop"]])
+    if values["type"] == "rtqc":
+        message.range = 1
+    return message
+
+
 @cache
 def traffic(count, seed=1, usual=True):
     """Messages of every format in turn, with random values; if `usual`, without rare flags."""
@@ -56,7 +69,7 @@ def traffic(count, seed=1, usual=True):
             is_rare = field.name in ("faa", "spi", "code_7700", "code_7600", "relay")
             if isinstance(field, Spare) or (usual and is_rare):
                 message.fields.pop(field.name)
-        messages.append(message)
+        messages.append(made_possible(message))
     random.shuffle(messages)
     return tuple(type(message)(bytes(message)) for message in messages)
 

@@ -77,7 +77,14 @@ def test_a_message_belongs_to_the_payload_with_its_last_bit(size, singly):
     words, data = some_words(12), as_bytes(as_bits(some_words(12), "dabs"))
     ends = [len(as_bits(words[: n + 1], "dabs")) - 13 for n in range(12)]
     fed = Fed([data[at : at + size] for at in range(0, len(data), size)], UDP, "dabs", singly)
-    assert fed.frames == [(end - 1) // (8 * size) + 1 for end in ends]
+    # Fed singly, one that straddles payloads waits for the idle word after it.
+    lasts = [
+        end + 13
+        if singly and (end - 13 * len(its)) // (8 * size) < (end - 1) // (8 * size)
+        else end
+        for end, its in zip(ends, words, strict=True)
+    ]
+    assert fed.frames == [(last - 1) // (8 * size) + 1 for last in lasts]
     for (table, row), frame, end, its in zip(fed.rows, fed.frames, ends, words, strict=True):
         base = (frame - 1) * 8 * size
         assert (table.bit_start[row], table.bit_end[row]) == (
