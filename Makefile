@@ -4,17 +4,16 @@ SAMPLE := captures/samples/radar.pcap
 
 .PHONY: demo test lint benchmark fuzz samples
 
-demo: export PATH := $(CURDIR)/$(BIN):$(PATH)
 demo: .venv/.installed
 	@mkdir -p build; echo "# Read a capture: no port or edition to state"
-	atcap read $(SAMPLE) -Y 'atcap.level > 300' -c 3
+	$(BIN)/atcap read $(SAMPLE) -Y 'atcap.level > 300' -c 3
 	@echo "# Judge the sensor"
-	atcap check $(SAMPLE)
-	atcap evaluate $(SAMPLE)
+	$(BIN)/atcap check $(SAMPLE)
+	$(BIN)/atcap evaluate $(SAMPLE)
 	@echo "# Replay it with ten times the targets (-w sends nothing)"
-	atcap replay $(SAMPLE) --clone 10 --retime -w build/crowded.pcap
+	$(BIN)/atcap replay $(SAMPLE) --clone 10 --retime -w build/crowded.pcap
 	@echo "# Pictures. For Wireshark: atcap lua install"
-	atcap report $(SAMPLE) -o build/demo.html
+	$(BIN)/atcap report $(SAMPLE) -o build/demo.html
 
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest -n auto
