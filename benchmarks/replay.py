@@ -1,6 +1,7 @@
-"""Timing and top speed over a veth pair, by the receiver's kernel timestamps. Needs root.
+"""Timing and top speed over a veth pair, which needs root, and the relay's delay on loopback.
 
-The receiver reads nothing until the sender has ended, so it takes no processor from it.
+All go by the receiver's kernel timestamps. It reads nothing until the sender has ended, so it
+takes no processor from it.
 """
 
 import json
@@ -9,14 +10,15 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import dpkt
 import numpy as np
 
-from benchmarks.harness import ATCAP, measure, radar_capture, recording, report
+from benchmarks.harness import ATCAP, measure, radar_capture, recording, released, report
 from captures.batch import Flow
 from captures.diagnoses import Diagnoses
 from captures.feeds import Receiver
@@ -29,6 +31,18 @@ FLOW = Flow("udp", "198.18.0.1", 40000, "198.18.0.2", 8600)
 URL = f"udp://{FLOW.destination}"
 PACED_RATE, PACED_PACKETS, FAST_PACKETS = 1000, 10_000, 500_000
 RUNS = 3
+RELAYED_PACKETS = 5000
+ANY_PORT = "udp://127.0.0.1:0"
+# The least that a relay in Python can do. It takes the arguments of ours.
+FORWARDER = """
+import socket, sys
+opened = socket.socket(type=socket.SOCK_DGRAM)
+opened.bind(("127.0.0.1", 0))
+print("listening on :%d" % opened.getsockname()[1], file=sys.stderr, flush=True)
+to = "127.0.0.1", int(sys.argv[sys.argv.index("--to") + 1].rpartition(":")[2])
+while True:
+    opened.sendto(opened.recv(65536), to)
+"""
 SENDP = (
     "import sys; from scapy.all import rdpcap, sendp;"
     " sendp(rdpcap(sys.argv[1]), iface='out', realtime=True, verbose=False)"
@@ -70,20 +84,29 @@ def capture(folder: Path, packets: int) -> Path:
     return path
 
 
+def roomy_socket(host: str, port: int) -> Receiver:
+    opened = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    opened.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, (1 << 30) - 1)
+    opened.bind((host, port))
+    opened.setblocking(False)
+    return Receiver(opened)
+
+
+def arrival_times(receiver: Receiver) -> list[int]:
+    """Of all that the socket holds. It is closed afterwards."""
+    times = []
+    with receiver.socket, suppress(BlockingIOError):
+        while True:
+            times.append(receiver.read().time)
+    return times
+
+
 def receive() -> None:
     """Runs in the receiver's namespace: prints the arrival times once its input is closed."""
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as opened:
-        opened.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, (1 << 30) - 1)
-        opened.bind((FLOW.dst, FLOW.dport))
-        receiver, times = Receiver(opened), []
-        print("ready", flush=True)
-        sys.stdin.read()
-        opened.setblocking(False)
-        try:
-            while True:
-                times.append(receiver.read().time)
-        except BlockingIOError:
-            print(json.dumps(times))
+    receiver = roomy_socket(FLOW.dst, FLOW.dport)
+    print("ready", flush=True)
+    sys.stdin.read()
+    print(json.dumps(arrival_times(receiver)))
 
 
 def arrivals(sides: Sequence[list[str]], command: Sequence[object], expected: int) -> np.ndarray:
@@ -114,6 +137,7 @@ def paced(sides: Sequence[list[str]], path: Path) -> None:
     commands = {
         "tcpreplay": ["tcpreplay", "-i", "out", path],
         "Scapy sendp(realtime=True)": [sys.executable, "-c", SENDP, path],
+        "the last release": [*released(path.parent), "replay", path, "--to", URL],
         "atcap replay": [*ATCAP, "replay", path, "--to", URL],
         "atcap replay --retime": [*ATCAP, "replay", path, "--to", URL, "--retime"],
     }
@@ -131,6 +155,10 @@ def paced(sides: Sequence[list[str]], path: Path) -> None:
             report(what, figure, "no worse than the better peer; drift under 100 µs", met)
         else:
             report(what, figure)
+    (before, ours), spread = figures[2:4, 0], np.ptp(np.array(runs)[:, 2, 0])
+    figure = f"median {ours:,.1f} µs against {before:,.1f} µs"
+    target = "no worse, within the spread of the release's runs"
+    report("timing against the last release", figure, target, bool(ours <= before + spread))
 
 
 def top_speed(sides: Sequence[list[str]], path: Path) -> None:
@@ -160,6 +188,81 @@ def memory(folder: Path) -> None:
     report("replay memory, 0.5 and 2 million packets", figure, "flat", large < 1.25 * small)
 
 
+@contextmanager
+def running(command: Sequence[object]) -> Iterator[tuple[subprocess.Popen[str], str]]:
+    """A relay or a listener, and the URL at which it takes datagrams."""
+    with subprocess.Popen([*map(str, command)], stderr=subprocess.PIPE, text=True) as process:
+        assert process.stderr
+        try:
+            yield process, f"udp://127.0.0.1:{int(process.stderr.readline().rpartition(':')[2])}"
+        finally:
+            process.terminate()
+            process.communicate()
+
+
+def url_of(receiver: Receiver) -> str:
+    return f"udp://127.0.0.1:{receiver.socket.getsockname()[1]}"
+
+
+def added_delay(command: Sequence[object], path: Path) -> tuple[float, float]:
+    """Median and 99th percentile in milliseconds, against a copy of each packet sent straight."""
+    straight, relayed = roomy_socket("127.0.0.1", 0), roomy_socket("127.0.0.1", 0)
+    with running([*command, "--to", url_of(relayed)]) as (_, url):
+        sender = [*ATCAP, "replay", str(path), "--to", url_of(straight), "--to", url]
+        subprocess.run(sender, check=True, capture_output=True)
+        time.sleep(1)
+    first, second = arrival_times(straight), arrival_times(relayed)
+    if not len(first) == len(second) == RELAYED_PACKETS:
+        raise RuntimeError(f"{len(second)} of {RELAYED_PACKETS} packets came through {command}")
+    median, high = np.quantile((np.array(second) - first) / 1e6, [0.5, 0.99])
+    return float(median), float(high)
+
+
+def relay_delay(path: Path) -> None:
+    ours = [*ATCAP, "replay", ANY_PORT]
+    commands = {
+        "a bare socket loop": [sys.executable, "-c", FORWARDER],
+        "atcap relay": ours,
+        "atcap relay -Y --set --retime": [
+            *ours,
+            "-Y",
+            "atcap.sac",
+            "--set=atcap.sac=1",
+            "--retime",
+        ],
+    }
+    runs = [[added_delay(command, path) for command in commands.values()] for _ in range(RUNS)]
+    for name, (median, high) in zip(commands, np.median(runs, axis=0), strict=True):
+        what = f"{name}, {PACED_RATE:,} packets/s"
+        figure = f"adds median {median:,.2f} ms, p99 {high:,.1f} ms"
+        if name.startswith("atcap"):
+            report(what, figure, "median under 2 ms", bool(median < 2))
+        else:
+            report(what, figure)
+
+
+def live_memory(folder: Path) -> None:
+    """The peak of one process, after a quarter of the packets and after all."""
+    path, sink = capture(folder, PACED_PACKETS), roomy_socket("127.0.0.1", 0)
+    sink.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)
+    ring = ["-w", folder / "ring.pcapng", "-b", "filesize:1000", "-b", "files:2"]
+    commands = {
+        "relay --retime": ["replay", ANY_PORT, "--to", url_of(sink), "--retime"],
+        "listen -b --stats": ["listen", ANY_PORT, *ring, "--stats", 5],
+    }
+    for name, words in commands.items():
+        peaks = []
+        with running([*ATCAP, *words]) as (process, url):
+            for loops in (5, 15):
+                sender = [*ATCAP, "replay", path, "--to", url, "--pps", 20_000, "--loop", loops]
+                subprocess.run([*map(str, sender)], check=True, capture_output=True)
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                peaks.append(int(status.partition("VmHWM:")[2].split()[0]) / 1e3)
+        figure, is_flat = f"{peaks[0]:.0f} MB, then {peaks[1]:.0f} MB", peaks[1] < 1.1 * peaks[0]
+        report(f"{name} memory, 50 and 200 thousand packets", figure, "flat", is_flat)
+    sink.socket.close()
+
+
 def run(folder: Path) -> None:
     if not (shutil.which("ip") and shutil.which("tcpreplay") and os.geteuid() == 0):
         report("replay", "not measured: it needs Linux, root, iproute2 and tcpreplay")
@@ -168,6 +271,8 @@ def run(folder: Path) -> None:
         paced(sides, capture(folder, PACED_PACKETS))
         top_speed(sides, capture(folder, FAST_PACKETS))
     memory(folder)
+    relay_delay(capture(folder, RELAYED_PACKETS))
+    live_memory(folder)
 
 
 if __name__ == "__main__":
