@@ -204,8 +204,11 @@ def url_of(receiver: Receiver) -> str:
     return f"udp://127.0.0.1:{receiver.socket.getsockname()[1]}"
 
 
-def added_delay(command: Sequence[object], path: Path) -> tuple[float, float]:
-    """Median and 99th percentile in milliseconds, against a copy of each packet sent straight."""
+def added_delay(command: Sequence[object], path: Path) -> tuple[float, float, float]:
+    """Milliseconds behind a copy of each packet that is sent straight.
+
+    The median, the 99th percentile, and the median of the last second, when editions are chosen.
+    """
     straight, relayed = roomy_socket("127.0.0.1", 0), roomy_socket("127.0.0.1", 0)
     with running([*command, "--to", url_of(relayed)]) as (_, url):
         sender = [*ATCAP, "replay", str(path), "--to", url_of(straight), "--to", url]
@@ -214,8 +217,9 @@ def added_delay(command: Sequence[object], path: Path) -> tuple[float, float]:
     first, second = arrival_times(straight), arrival_times(relayed)
     if not len(first) == len(second) == RELAYED_PACKETS:
         raise RuntimeError(f"{len(second)} of {RELAYED_PACKETS} packets came through {command}")
-    median, high = np.quantile((np.array(second) - first) / 1e6, [0.5, 0.99])
-    return float(median), float(high)
+    delays = (np.array(second) - first) / 1e6
+    median, high = np.quantile(delays, [0.5, 0.99])
+    return float(median), float(high), float(np.median(delays[-PACED_RATE:]))
 
 
 def relay_delay(path: Path) -> None:
@@ -232,9 +236,9 @@ def relay_delay(path: Path) -> None:
         ],
     }
     runs = [[added_delay(command, path) for command in commands.values()] for _ in range(RUNS)]
-    for name, (median, high) in zip(commands, np.median(runs, axis=0), strict=True):
+    for name, (median, high, late) in zip(commands, np.median(runs, axis=0), strict=True):
         what = f"{name}, {PACED_RATE:,} packets/s"
-        figure = f"adds median {median:,.2f} ms, p99 {high:,.1f} ms"
+        figure = f"adds median {median:,.2f} ms ({late:,.2f} at the end), p99 {high:,.1f} ms"
         if name.startswith("atcap"):
             report(what, figure, "median under 2 ms", bool(median < 2))
         else:

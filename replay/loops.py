@@ -61,7 +61,8 @@ def looped(playlist: Playlist, plan: Plan, diagnoses: Diagnoses, dry_run: bool) 
         else:
             kept = None
         held.append(parcel)
-        while held and (size > preview or len(held) > MOST_HELD):
+        is_enough = plan.limit is not None and playlist.packets >= plan.limit
+        while held and (is_enough or size > preview or len(held) > MOST_HELD):
             yield held.pop(0)
     if plan.loops == 1 or first is None:
         yield from held

@@ -45,6 +45,10 @@ class Away(Exception):
         self.missed = missed
 
 
+def stuck() -> TimeoutError:
+    return TimeoutError(errno.ETIMEDOUT, "the peer takes nothing")
+
+
 def oversize(place: object, size: int) -> Unsent:
     text = f"{size:,} bytes are too many for one datagram to {place}; not sent"
     return Unsent("oversize-datagram", text)
@@ -163,7 +167,7 @@ class TcpStream:
                 stop()
                 stuck_since = stuck_since or time.monotonic()
                 if time.monotonic() - stuck_since > self._patience:
-                    raise TimeoutError(errno.ETIMEDOUT, "the peer takes nothing") from None
+                    raise stuck() from None
                 self._wait(to_write=True)
         self.begun = 0
 

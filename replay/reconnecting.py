@@ -13,20 +13,25 @@ from captures.diagnoses import InputError
 from captures.endpoints import Endpoint
 from captures.feeds import bound_place
 from captures.text import counted
-from replay.outlets import TURN, Away, Outlet, Send, Stop, TcpStream, unacknowledged
+from replay.outlets import TURN, Away, Outlet, Send, Stop, TcpStream, stuck, unacknowledged
+from replay.plan import Plan
 from replay.totals import Totals
 
 
 class ReconnectingOutlet(Outlet):
     """Each connection begins with a whole payload. What falls due between two is missed.
 
-    If it `waits`, as where there are no deadlines to keep, nothing falls due between them.
+    At top speed nothing falls due, so the peer is waited for. One that is there but takes
+    nothing is waited for too, unless that would make other destinations late.
     """
 
     def __init__(
-        self, place: Endpoint, totals: Totals, waits: bool, say: Callable[[str], None]
+        self, place: Endpoint, plan: Plan, totals: Totals, say: Callable[[str], None]
     ) -> None:
-        self._place, self._totals, self._waits, self._say = place, totals, waits, say
+        self._place, self._totals, self._say = place, totals, say
+        self._waits = not plan.pace.has_deadlines
+        self._has_company = len(plan.routing.named) > 1 or bool(plan.routing.captured)
+        self._full_since: float | None = None
         self._stream: TcpStream | None = None
         self._dialling: redial.Redial | None = None
         self._server: socket.socket | None = None
@@ -62,6 +67,7 @@ class ReconnectingOutlet(Outlet):
             if self._gone_since is not None:
                 away, missed = time.monotonic() - self._gone_since, counted(self._missed, "packet")
                 self._say(f"{self._place}: connected again after {away:,.1f} s; {missed} missed")
+            self._missed, self._full_since = 0, None
         return self._stream
 
     def _forget_acknowledged(self, stream: TcpStream, begun: int = 0) -> None:
@@ -73,10 +79,11 @@ class ReconnectingOutlet(Outlet):
     def _lose(self, stream: TcpStream, error: OSError) -> InputError:
         """What the peer never acknowledged was not sent after all."""
         self._forget_acknowledged(stream, stream.begun)
-        self._missed, totals = len(self._under_way), self._totals
-        totals.packets -= self._missed
+        lost, totals = len(self._under_way), self._totals
+        self._missed += lost
+        totals.packets -= lost
         totals.bytes -= self._under_way_bytes
-        totals.missed += self._missed
+        totals.missed += lost
         self._under_way.clear()
         self._under_way_bytes, self._stream, self._gone_since = 0, None, time.monotonic()
         stream.abort()
@@ -85,30 +92,38 @@ class ReconnectingOutlet(Outlet):
     def load(self, batch: Batch, stop: Stop) -> Send:
         def send(first: int, last: int) -> int:
             while True:
-                if stream := self._connected():
-                    if self._put(stream, batch.payload(first), stop):
+                try:
+                    if (stream := self._connected()) and self._has_room(stream):
+                        self._put(stream, batch.payload(first), stop)
                         return 1
-                elif self._waits:
-                    stop()
-                    time.sleep(TURN / 10)
-                else:
+                except OSError as error:
+                    if not self._stream:
+                        raise
+                    self._say(f"{self._lose(self._stream, error)}; waiting for the peer to return")
+                    self._dialling = None if self._server else redial.Redial(self._place)
+                if not self._waits:
                     self._missed += last - first
                     raise Away(last - first)
+                stop()
+                time.sleep(TURN / 10)
 
         return send
 
-    def _put(self, stream: TcpStream, payload: bytes, stop: Stop) -> bool:
-        try:
-            stream.put(payload, stop)
-        except OSError as error:
-            self._say(f"{self._lose(stream, error)}; waiting for the peer to return")
-            self._dialling = None if self._server else redial.Redial(self._place)
-            return False
+    def _has_room(self, stream: TcpStream) -> bool:
+        if self._waits or not self._has_company or select.select([], [stream.socket], [], 0)[1]:
+            self._full_since = None
+            return True
+        self._full_since = self._full_since or time.monotonic()
+        if time.monotonic() - self._full_since > redial.PATIENCE:
+            raise stuck()
+        return False
+
+    def _put(self, stream: TcpStream, payload: bytes, stop: Stop) -> None:
+        stream.put(payload, stop)
         self._under_way.append(len(payload))
         self._under_way_bytes += len(payload)
         if not len(self._under_way) % 256:
             self._forget_acknowledged(stream)
-        return True
 
     def finish(self, stop: Stop) -> None:
         if stream := self._stream:

@@ -124,7 +124,7 @@ class Session:
             )  # fmt: skip
             return outlet
         if plan.reconnect and place.is_stream and not plan.raw:
-            return ReconnectingOutlet(place, self.totals, not plan.pace.has_deadlines, self._say)
+            return ReconnectingOutlet(place, plan, self.totals, self._say)
         if not plan.raw:
             return (
                 TcpOutlet(place, self._say)

@@ -14,7 +14,7 @@ from replay.link.peer import LinkFeed
 TURN = 0.05  # seconds between looks at whether to stop
 BACKLOG = 32 << 20  # bytes that may wait to be decoded; past that the sockets fill, and count drops
 BOOKKEEPING = 256
-MOST_AT_ONCE = 1 << 14
+MOST_AT_ONCE = 1 << 12
 
 
 class Intake:

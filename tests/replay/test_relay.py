@@ -244,3 +244,20 @@ def test_at_top_speed_the_peer_is_waited_for(tmp_path):
         with started("replay", path, *flags):
             assert taken(server.accept()[0], 3) == [0, 1, 2]
             assert len(taken(server.accept()[0], 300)) == 300
+
+
+def test_a_peer_that_hangs_holds_up_no_other_and_is_given_up(monkeypatch):
+    monkeypatch.setattr("captures.redial.watch_for_silence", lambda opened: None)
+    monkeypatch.setattr("captures.redial.PATIENCE", 2 * PATIENCE)
+    large = timed_pcap([0], [block(*[plot()] * 3000)])
+    with tcp_server() as server, datagram_socket() as other:
+        to = [url_of(server), url_of(other)]
+        monkeypatch.setattr("replay.outlets.TcpStream.finish", lambda *_: None)
+        summary = api.replay(large, to, reconnect=True, loop=600, pps=2000, duration=PATIENCE)
+        assert summary.packets + summary.missed == 1200 and 0 < summary.missed < 600
+    monkeypatch.setattr("captures.redial.PATIENCE", 0.2)
+    said = []
+    monkeypatch.setattr("atcap.live.sending.LOG.info", said.append)
+    with tcp_server() as server:
+        assert not api.replay(large, url_of(server), reconnect=True, loop=600, pps=2000).ok
+    assert "the peer takes nothing" in said[0]
