@@ -3,6 +3,7 @@
 import io
 import re
 import tempfile
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import BinaryIO
@@ -32,7 +33,7 @@ def _cell(lists: pl.Series, layout: Layout) -> pl.Series:
 
 
 def _lines(cells: pl.DataFrame, layout: Layout) -> pl.Series:
-    texts = pl.all()
+    texts = pl.all().cast(pl.String)
     if quote := layout.quote:
         texts = (quote + texts.str.replace_all(quote, 2 * quote, literal=True) + quote).name.keep()
     return cells.select(pl.concat_str(texts.fill_null(""), separator=layout.separator)).to_series()
@@ -62,8 +63,11 @@ def _frame(chunk: Chunk, names: Sequence[str], layout: Layout | None = None) -> 
         table_frame(table, own, shown).hstack([packets.column(table, name) for name in of_packet])
         for table in chunk.tables
     ]
-    texts = [pl.DataFrame([_as_text(c, shown, layout).cast(pl.String) for c in f]) for f in frames]
-    return merged(chunk, texts) if texts else pl.DataFrame({"frame": []})
+    frames = [pl.DataFrame([_as_text(c, shown, layout) for c in frame]) for frame in frames]
+    # Numbers stay numbers until they are written, unless editions differ in their type.
+    types = Counter(name for name, _ in {pair for f in frames for pair in f.schema.items()})
+    frames = [f.cast({name: pl.String for name in f.columns if types[name] > 1}) for f in frames]
+    return merged(chunk, frames) if frames else pl.DataFrame({"frame": []})
 
 
 def _arranged(frame: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
@@ -99,15 +103,20 @@ def csv_output(stream: BinaryIO, names: Sequence[str]) -> Iterator[Output]:
         yield Output(render, lambda frame: _write_rows(stream, frame, names))
         return
     seen, sizes = {"frame"}, []
+
+    def pack(chunk: Chunk) -> tuple[list[str], bytes]:
+        frame, packed = render(chunk), io.BytesIO()
+        frame.write_ipc(packed, compression="lz4")
+        return frame.columns, packed.getvalue()
+
     with tempfile.TemporaryFile() as spool:
 
-        def hold(frame: pl.DataFrame) -> None:
-            seen.update(frame.columns)
-            packed = io.BytesIO()
-            frame.write_ipc(packed, compression="lz4")
-            sizes.append(spool.write(packed.getbuffer()))
+        def hold(part: tuple[list[str], bytes]) -> None:
+            columns, packed = part
+            seen.update(columns)
+            sizes.append(spool.write(packed))
 
-        yield Output(render, hold)
+        yield Output(pack, hold)
         present = sorted({name.partition(".")[0] for name in seen - CONTEXT.keys()})
         known = [*CONTEXT, *(name for p in present for name in registry.named_fields(p))]
         header = [name for name in known if name in seen]
