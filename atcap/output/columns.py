@@ -12,14 +12,18 @@ from dissectors.decoding.chunk import Chunk
 
 
 def table_frame(
-    table: Table, names: Sequence[str], shown: Callable[[str], str] = str
+    table: Table,
+    names: Sequence[str],
+    shown: Callable[[str], str] = str,
+    lists_as_text: bool = False,
 ) -> pl.DataFrame:
     """The frame numbers, and those of the named columns (or of all) that any record has."""
     wanted = dict.fromkeys(["frame", *(names or CONTEXT)])
     columns = [
         table.context(name, shown) for name in wanted if name in CONTEXT and table.has_context(name)
     ]
-    columns += table.columns(shown, [n for n in wanted if n not in CONTEXT] if names else None)
+    fields = [name for name in wanted if name not in CONTEXT] if names else None
+    columns += table.columns(shown, fields, lists_as_text)
     return pl.DataFrame([c for c in columns if c.null_count() < len(c)])
 
 

@@ -3,20 +3,21 @@
 import io
 import re
 import tempfile
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import BinaryIO
 
+import numpy as np
 import polars as pl
 
-from atcap.output.columns import merged, table_frame
+from atcap.output.columns import table_frame
 from atcap.output.layout import TABS, Layout
 from atcap.output.lines import Output
-from atcap.output.series_lines import line_output
+from atcap.output.series_lines import in_capture_order, line_output
+from captures.arrays import Ints
 from captures.text import printable
 from dissectors import registry
-from dissectors.columns.table import CONTEXT, TIME_LAYOUT
+from dissectors.columns.table import CONTEXT, TIME_LAYOUT, Table
 from dissectors.decoding.chunk import Chunk
 from dissectors.filters import packets
 
@@ -54,20 +55,14 @@ def _as_text(column: pl.Series, shown: Callable[[str], str], layout: Layout | No
     return _cell(texts, layout) if layout else ("[" + texts.list.join(",") + "]").alias(column.name)
 
 
-def _frame(chunk: Chunk, names: Sequence[str], layout: Layout | None = None) -> pl.DataFrame:
-    """Without a layout, for CSV."""
+def _frame(table: Table, names: Sequence[str], layout: Layout | None = None) -> pl.DataFrame:
+    """Without a layout, for CSV. Numbers stay numbers until they are written."""
     shown = printable if layout else inert
     of_packet = [name for name in dict.fromkeys(names) if name in packets.FIELDS]
     own = ["frame" if name in of_packet else name for name in names]
-    frames = [
-        table_frame(table, own, shown).hstack([packets.column(table, name) for name in of_packet])
-        for table in chunk.tables
-    ]
-    frames = [pl.DataFrame([_as_text(c, shown, layout) for c in frame]) for frame in frames]
-    # Numbers stay numbers until they are written, unless editions differ in their type.
-    types = Counter(name for name, _ in {pair for f in frames for pair in f.schema.items()})
-    frames = [f.cast({name: pl.String for name in f.columns if types[name] > 1}) for f in frames]
-    return merged(chunk, frames) if frames else pl.DataFrame({"frame": []})
+    columns = [*table_frame(table, own, shown, lists_as_text=not layout)]
+    columns += [packets.column(table, name) for name in of_packet]
+    return pl.DataFrame([_as_text(column, shown, layout) for column in columns])
 
 
 def _arranged(frame: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
@@ -78,43 +73,60 @@ def _arranged(frame: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
 
 def fields_output(stream: BinaryIO, names: Sequence[str], layout: Layout = TABS) -> Output:
     def lines(chunk: Chunk) -> pl.Series:
-        return _lines(_arranged(_frame(chunk, names, layout), names), layout)
+        frames = (_arranged(_frame(table, names, layout), names) for table in chunk.tables)
+        return in_capture_order(chunk, [_lines(frame, layout) for frame in frames])
 
     stream.write(layout.opening(names).encode())
     return line_output(stream, lines)
 
 
-def _write_rows(stream: BinaryIO, frame: pl.DataFrame, names: Sequence[str]) -> None:
+def _rows(frames: Sequence[pl.DataFrame], order: Ints, names: Sequence[str]) -> bytes:
+    """The frames of a chunk's tables as CSV, in its order. No cell holds a line break."""
     text = io.BytesIO()
-    _arranged(frame, names).write_csv(text, include_header=False)
-    stream.write(text.getbuffer())
-    stream.flush()
+    for frame in frames:
+        _arranged(frame, names).write_csv(text, include_header=False)
+    if len(frames) <= 1:
+        return text.getvalue()
+    text.seek(0)
+    lines = text.readlines()
+    assert len(lines) == len(order)
+    return b"".join([lines[row] for row in order.tolist()])
+
+
+def _packed(frame: pl.DataFrame) -> bytes:
+    packed = io.BytesIO()
+    frame.write_ipc(packed, compression="lz4")
+    return packed.getvalue()
 
 
 @contextmanager
 def csv_output(stream: BinaryIO, names: Sequence[str]) -> Iterator[Output]:
     """Without `names` the header is known only at the end, so rows wait in a temporary file."""
 
-    def render(chunk: Chunk) -> pl.DataFrame:
-        return _frame(chunk, names)
+    def frames_of(chunk: Chunk) -> list[pl.DataFrame]:
+        return [_frame(table, names) for table in chunk.tables]
+
+    def write(rows: bytes) -> None:
+        stream.write(rows)
+        stream.flush()
 
     if names:
         stream.write(",".join(names).encode() + b"\n")
-        yield Output(render, lambda frame: _write_rows(stream, frame, names))
+        yield Output(lambda chunk: _rows(frames_of(chunk), chunk.order(), names), write)
         return
+
+    def pack(chunk: Chunk) -> tuple[list[str], list[bytes]]:
+        frames = frames_of(chunk)
+        columns = [name for frame in frames for name in frame.columns]
+        return columns, [chunk.order().tobytes(), *map(_packed, frames)]
+
     seen, sizes = {"frame"}, []
-
-    def pack(chunk: Chunk) -> tuple[list[str], bytes]:
-        frame, packed = render(chunk), io.BytesIO()
-        frame.write_ipc(packed, compression="lz4")
-        return frame.columns, packed.getvalue()
-
     with tempfile.TemporaryFile() as spool:
 
-        def hold(part: tuple[list[str], bytes]) -> None:
-            columns, packed = part
+        def hold(packed: tuple[list[str], list[bytes]]) -> None:
+            columns, parts = packed
             seen.update(columns)
-            sizes.append(spool.write(packed))
+            sizes.append([spool.write(part) for part in parts])
 
         yield Output(pack, hold)
         present = sorted({name.partition(".")[0] for name in seen - CONTEXT.keys()})
@@ -122,5 +134,6 @@ def csv_output(stream: BinaryIO, names: Sequence[str]) -> Iterator[Output]:
         header = [name for name in known if name in seen]
         stream.write(",".join(header).encode() + b"\n")
         spool.seek(0)
-        for size in sizes:
-            _write_rows(stream, pl.read_ipc(spool.read(size)), header)
+        for its in sizes:
+            order, *frames = map(spool.read, its)
+            write(_rows([*map(pl.read_ipc, frames)], np.frombuffer(order, np.int64), header))

@@ -7,7 +7,7 @@ import polars as pl
 
 from captures.arrays import Ints
 from dissectors.columns.nodes import Node
-from dissectors.columns.series import as_series, gathered, spread_terms
+from dissectors.columns.series import as_series, gathered, spread_frame
 
 
 def records_of(node: Node) -> Ints:
@@ -28,8 +28,18 @@ def _values(leaves: Sequence[Node], shown: Callable[[str], str]) -> tuple[pl.Ser
     return values, records
 
 
+def _lists(values: pl.DataFrame, records: Ints, as_text: bool) -> tuple[pl.DataFrame, Ints]:
+    """A list of the values of each record that has any, and those records."""
+    if (records[1:] == records[:-1]).any():
+        values, records = gathered(values, records)
+        lists, inside = pl.all(), pl.all().cast(pl.List(pl.String)).list.join(",")
+    else:
+        lists, inside = pl.all().reshape((-1, 1)).arr.to_list(), pl.all().cast(pl.String)
+    return values.select(("[" + inside + "]").name.keep() if as_text else lists), records
+
+
 def columns(
-    named: Mapping[str, Sequence[Node]], size: int, shown: Callable[[str], str]
+    named: Mapping[str, Sequence[Node]], size: int, shown: Callable[[str], str], lists_as_text: bool
 ) -> dict[str, pl.Series]:
     """A column of `size` records for the leaves under each name."""
     # The fields of one item lie in the same records.
@@ -39,26 +49,26 @@ def columns(
         if len(values):
             key = id(records), leaves[0].repeated
             together.setdefault(key, (records, []))[1].append(values.alias(name))
-    # One query for all, since each call into Polars waits for its threads.
-    terms = []
+    found: dict[str, pl.Series] = {}
     for (_, repeated), (records, series) in together.items():
-        values_of = [pl.lit(column) for column in series]
-        if repeated and records is not None and (records[1:] != records[:-1]).all():
-            values_of = [term.reshape((-1, 1)).arr.to_list() for term in values_of]
-        elif repeated and records is not None:
-            lists, records = gathered(pl.DataFrame(series), records)
-            values_of = [pl.lit(column) for column in lists]
-        terms += spread_terms(values_of, records, size)
-    return pl.select(terms).to_dict()
+        frame = pl.DataFrame(series)
+        if repeated and records is not None:
+            frame, records = _lists(frame, records, lists_as_text)
+        found |= spread_frame(frame, records, size).to_dict()
+    return found
 
 
-def with_empty_lists(lists: pl.Series | None, holder: Node, size: int) -> pl.Series | None:
+def with_empty_lists(
+    lists: pl.Series | None, holder: Node, size: int, as_text: bool
+) -> pl.Series | None:
     """The column, with an empty list for each record that sends `holder` with no entries."""
     counts = getattr(holder, "counts", None)
     if counts is None or holder.repeated or counts.all():
         return lists
     empty = np.zeros(size, bool)
     empty[records_of(holder)[counts == 0]] = True
-    lists = pl.Series(dtype=pl.List(pl.Null)).clear(size) if lists is None else lists
-    choice = pl.when(pl.Series(empty)).then(pl.lit([], lists.dtype)).otherwise(lists)
+    if lists is None:
+        lists = pl.Series(dtype=pl.String if as_text else pl.List(pl.Null)).clear(size)
+    nothing = pl.lit("[]") if as_text else pl.lit([], lists.dtype)
+    choice = pl.when(pl.Series(empty)).then(nothing).otherwise(lists)
     return pl.select(choice).to_series()

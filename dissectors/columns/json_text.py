@@ -15,7 +15,7 @@ import polars as pl
 
 from captures.arrays import Ints
 from dissectors.columns.nodes import Node, Values
-from dissectors.columns.series import as_series, gathered, spelt_once, spread_terms
+from dissectors.columns.series import as_series, gathered, spelt_once, spread_term
 from dissectors.columns.values import is_leaf
 from dissectors.vocabulary import Element, Integer, Tabulated, Text
 
@@ -70,7 +70,7 @@ def whole(parts: Sequence[Piece], size: int) -> pl.Series:
 
 def _placed(parts: Sequence[Piece], node: Node, size: int) -> pl.Expr:
     """The text of a node's instances among `size` of its parent's; null for the others."""
-    return spread_terms([joined(parts, len(node))], node.rows, size)[0]
+    return spread_term(joined(parts, len(node)), node.rows, size)
 
 
 def _is_small(node: Node) -> bool:
@@ -135,7 +135,7 @@ def _list(node: Node, only: Selection) -> list[Piece]:
     if (rows[1:] == rows[:-1]).any():
         lists, rows = gathered(pl.select(texts), rows)
         texts = pl.lit(lists.to_series()).list.join(",")
-    return ["[", spread_terms([texts], rows, len(node))[0].fill_null(""), "]"]
+    return ["[", spread_term(texts, rows, len(node)).fill_null(""), "]"]
 
 
 def pieces(node: Node, only: Selection = None) -> list[Piece]:

@@ -64,20 +64,24 @@ def as_series(node: Node, shown: Callable[[str], str] = str) -> pl.Series:
     return pl.Series(as_numbers(node), nan_to_null=isinstance(node.field, Tabulated))
 
 
-def spread_terms(terms: list[pl.Expr], rows: Ints | None, size: int) -> list[pl.Expr]:
-    """Each term's values at those rising rows of a column of `size`; null elsewhere."""
-    if rows is None or len(rows) == size:
-        return terms
+def _sources(rows: Ints, size: int) -> pl.Series:
+    """For each row of a column, its place among `rows`; null if it is not there."""
     source = np.full(size, -1, np.int32)
     source[rows] = np.arange(len(rows), dtype=np.int32)
-    index = pl.lit(pl.Series(source)).cast(pl.UInt32, strict=False)
-    return [term.gather(index) for term in terms]
+    return pl.Series(source).cast(pl.UInt32, strict=False)
+
+
+def spread_frame(values: pl.DataFrame, rows: Ints | None, size: int) -> pl.DataFrame:
+    """The values at those rising rows of columns of `size`; null elsewhere."""
+    return values if rows is None or len(rows) == size else values[_sources(rows, size)]
 
 
 def spread(values: pl.Series, rows: Ints | None, size: int) -> pl.Series:
-    if rows is None or len(rows) == size:
-        return values
-    return pl.select(spread_terms([pl.lit(values)], rows, size)).to_series()
+    return spread_frame(values.to_frame(), rows, size).to_series()
+
+
+def spread_term(term: pl.Expr, rows: Ints | None, size: int) -> pl.Expr:
+    return term if rows is None or len(rows) == size else term.gather(_sources(rows, size))
 
 
 def gathered(values: pl.DataFrame, rows: Ints) -> tuple[pl.DataFrame, Ints]:

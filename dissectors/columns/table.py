@@ -213,12 +213,18 @@ class Table:
         return next(iter(self.columns(shown, [name])), None)
 
     def columns(
-        self, shown: Callable[[str], str] = str, names: Iterable[str] | None = None
+        self,
+        shown: Callable[[str], str] = str,
+        names: Iterable[str] | None = None,
+        lists_as_text: bool = False,
     ) -> list[pl.Series]:
-        """A column for each of the named fields, or of all, that some record has."""
+        """A column for each of the named fields, or of all, that some record has.
+
+        As text, a list is its values in brackets, with commas between them.
+        """
         from dissectors.columns import table_series
 
-        return table_series.columns(self, shown, names)
+        return table_series.columns(self, shown, names, lists_as_text)
 
     def has_context(self, name: str) -> bool:
         """False if no record has that CONTEXT column, as far as that can be told cheaply."""

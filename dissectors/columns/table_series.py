@@ -46,18 +46,19 @@ def role(table: Table, name: str, shown: Callable[[str], str]) -> pl.Series:
 
 
 def columns(
-    table: Table, shown: Callable[[str], str], names: Iterable[str] | None
+    table: Table, shown: Callable[[str], str], names: Iterable[str] | None, lists_as_text: bool
 ) -> list[pl.Series]:
     wanted = list(_names(table) if names is None else names)
     leaves = {n: [leaf for leaf in table.leaves(n) if leaf.field.shown] for n in wanted}
-    found = frames.columns({name: its for name, its in leaves.items() if its}, len(table), shown)
+    present = {name: its for name, its in leaves.items() if its}
+    found = frames.columns(present, len(table), shown, lists_as_text)
     result = []
     for name in wanted:
         column = found.get(name)
         if name in ROLE_FIELDS and (its := role(table, name, shown)).count():
             column = its
         for holder in (*table.nodes(name), *table.nodes(name.rpartition(".")[0])):
-            column = with_empty_lists(column, holder, len(table))
+            column = with_empty_lists(column, holder, len(table), lists_as_text)
         result += [] if column is None else [column.alias(name)]
     return result
 

@@ -80,6 +80,11 @@ def test_fields(atcap, capture):
     assert run.out.splitlines()[1:4] == ["1\t2.0\t90.0\t", "1\t\t\t", "2\t\t\t3,17"]
 
 
+def test_quoted_fields_where_nothing_matches(atcap, capture):
+    run = atcap("read", capture, "-Y", "frame == 99", "-e", "frame", "-E", "quote=d")
+    assert (run.code, run.out) == (0, "")
+
+
 def test_csv_has_the_columns_that_occur(atcap, capture):
     rows = list(csv.DictReader(io.StringIO(atcap("read", capture, "-T", "csv").out)))
     assert [row["cat048.i040.rho"] for row in rows] == ["1.0", "2.0", "", "", "200.0"]
