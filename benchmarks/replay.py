@@ -246,7 +246,10 @@ def relay_delay(path: Path) -> None:
 
 
 def live_memory(folder: Path) -> None:
-    """The peak of one process, after a quarter of the packets and after all."""
+    """The peak of one process, after a quarter of the packets and after all.
+
+    The rate is one that a listener keeps up with, or its backlog would be measured.
+    """
     path, sink = capture(folder, PACED_PACKETS), roomy_socket("127.0.0.1", 0)
     sink.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)
     ring = ["-w", folder / "ring.pcapng", "-b", "filesize:1000", "-b", "files:2"]
@@ -257,13 +260,13 @@ def live_memory(folder: Path) -> None:
     for name, words in commands.items():
         peaks = []
         with running([*ATCAP, *words]) as (process, url):
-            for loops in (5, 15):
-                sender = [*ATCAP, "replay", path, "--to", url, "--pps", 20_000, "--loop", loops]
+            for loops in (3, 9):
+                sender = [*ATCAP, "replay", path, "--to", url, "--pps", 5000, "--loop", loops]
                 subprocess.run([*map(str, sender)], check=True, capture_output=True)
                 status = Path(f"/proc/{process.pid}/status").read_text()
                 peaks.append(int(status.partition("VmHWM:")[2].split()[0]) / 1e3)
         figure, is_flat = f"{peaks[0]:.0f} MB, then {peaks[1]:.0f} MB", peaks[1] < 1.1 * peaks[0]
-        report(f"{name} memory, 50 and 200 thousand packets", figure, "flat", is_flat)
+        report(f"{name} memory, 30 and 120 thousand packets", figure, "flat", is_flat)
     sink.socket.close()
 
 
