@@ -13,7 +13,7 @@ CAPTURES = {
     rb"btsnoop\0": "a btsnoop capture",
     rb"Session Transcript": "a Catapult DCT2000 trace",
     rb"EyeSDN": "an EyeSDN trace",
-    rb"\+-{9}\+-{15}\+-{10}\+": "a K12 text file",
+    rb"\+-{9}\+-{15}\+-{10}\+(?!\s+[\d:,]+ +ETHER\s)": "a K12 text file not of Ethernet",
     rb"[\x01\x07]\x10\x4c\0\x01\x05": "a Novell LANalyzer capture",
     rb"(RTSS|GMBU).[\x01\x02].\0": "a Microsoft Network Monitor capture",
     rb"(TR\0\x64\0{4}|\0\0\0\x01\0{4}\0\x07\xd0\0)": "an HP-UX nettl trace",

@@ -31,12 +31,13 @@ def without(*names):
         yield
 
 
-def uncorrected_class(category, edition):
+def uncorrected_class(category, edition, but_for_expansion=False):
     """The layer that libasterix's definition alone gives."""
     layer = catalogue.record_class(category, edition)
     if not layer.from_catalogue:
         return layer
     file = definitions.uncorrected()[category]
     base, _, expansion = edition.partition(catalogue.EXPANSION_MARK)
-    chosen = file["expansions"].get(expansion or next(reversed(file["expansions"]), ""))
+    expansions = (definitions.load(str(category)) if but_for_expansion else file)["expansions"]
+    chosen = expansions.get(expansion or next(reversed(expansions), ""))
     return convert(layer.__name__, category, edition, file["editions"][base], chosen)

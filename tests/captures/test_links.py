@@ -220,9 +220,12 @@ def test_the_padding_of_a_simple_block_is_not_data(atcap, tmp_path):
     assert "the snap length cut 1 byte off" in run.err
 
 
-READ = {"pcap", "pcapng", "modpcap", "nokiapcap", "nsecpcap", "rh6_1pcap", "snoop", "suse6_3pcap"}
+READ = {
+    "pcap", "pcapng", "modpcap", "nokiapcap", "nsecpcap", "rh6_1pcap", "snoop", "suse6_3pcap",
+    "k12text",
+}  # fmt: skip
 NAMED = {
-    "5views": "5View", "commview-ncf": "NCF capture", "commview-ncfx": "NCFX", "k12text": "K12",
+    "5views": "5View", "commview-ncf": "NCF capture", "commview-ncfx": "NCFX",
     "lanalyzer": "LANalyzer", "netmon1": "Network Monitor", "netmon2": "Network Monitor",
     "nettl": "nettl", "ngsniffer": "Sniffer (DOS)", "ngwsniffer_1_1": "NetXray",
     "ngwsniffer_2_0": "NetXray", "observer": "Observer", "visual": "Visual Networks",

@@ -11,6 +11,7 @@ import pytest
 
 from captures import containers
 from captures.diagnoses import Diagnoses
+from captures.pasted.shapes import is_blocks
 from captures.source import Source, open_source
 from tests.blocks import block, plot
 from tests.support import SAMPLES, pcap, saved, tcp_frame, tool, udp_frame, values
@@ -374,6 +375,30 @@ def test_lines_that_are_payloads_stay_so(payloads):
         assert read_text(each(lambda p: p.hex(mark), payloads))[1] == payloads  # noqa: B023
 
 
+@pytest.mark.parametrize(
+    "lookalike",
+    [
+        block(48, bytes(20 - 3)),
+        bytes(12) + bytes.fromhex("0006 4242 03 000000"),  # 802.3 with LLC
+    ],
+    ids=["a block", "a frame"],
+)
+@pytest.mark.parametrize("at", [20, 40])
+def test_a_line_of_a_wrapped_file_that_looks_whole_by_chance(lookalike, at):
+    blocks = [block(48, bytes(range(57))), block(48, bytes(at - 3) + lookalike + bytes(20))]
+    text = wrap(b"".join(blocks * 2).hex(), 40)
+    assert read_text(text)[1] == blocks * 2
+
+
+@pytest.mark.parametrize("command", ["xxd -p", "od -An -tx1 -v", "base64"])
+@pytest.mark.parametrize("name", ["surface-010.ast", "radar-048-mode-s.ast"])
+def test_a_whole_recording_in_lines_without_offsets(recordings, name, command):
+    data = (recordings / name).read_bytes()
+    _, payloads, said = read_text(output(command, data))
+    assert (said, b"".join(payloads) == data) == ("", True)
+    assert all(map(is_blocks, payloads))
+
+
 def test_a_title_with_a_time_is_neither_payload_nor_time(read):
     run = read("2024-06-01 12:00:00 from 02:00:00:00:00:01\n" + each(bytes.hex))
     assert (run.code, run.err, values(run.records, "time")) == (0, "", [])
@@ -384,14 +409,19 @@ def test_escaped_quotes_begin_no_string():
     assert read_text(each(repr) + "\\'" * 200_000) == ("hex", PAYLOADS, "")
 
 
+def container_of(text):
+    with open_source(text if isinstance(text, bytes) else text.encode(), Diagnoses()) as source:
+        return containers.identify(source).name
+
+
 def test_other_files_are_left_to_others():
     record = json.dumps({"frame": 1, "time": ISO, "data": BYTES.hex(), "list": list(BYTES)})
     others = [record, f"[\n {record}]", "Dear Sir,\nat 12:00:01 the feed faded.\n", BYTES]
     others.append(block(4, b"\n" + output("base64", BYTES).encode() * 3))
-    assert [read_text(other)[0] for other in others] == ["raw"] * 5
+    assert list(map(container_of, others)) == ["json", "json", "raw", "raw", "raw"]
     for sample in SAMPLES.iterdir():
         if sample.is_file() and sample.suffix not in (".txt", ".md", ".py"):
-            assert read_text(sample.read_bytes())[0] != "hex"
+            assert container_of(sample.read_bytes()) != "hex"
 
 
 @pytest.mark.parametrize("spelling", ["c array", "wrapped", "quoted in mail", "base64"])

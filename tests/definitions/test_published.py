@@ -62,7 +62,8 @@ def test_each_ast_decodes_as_the_built_in_edition_but_for_the_corrections(publis
         edition = parsed.edition
         if parsed.part == "re":
             edition = f"{catalogue.editions(parsed.category)[0]}+re{edition}"
-        ours = uncorrected_class(parsed.category, edition)
+        # A category's file has no expansion field, so it gets ours, with its corrections.
+        ours = uncorrected_class(parsed.category, edition, but_for_expansion=parsed.part != "re")
         if not ours.from_catalogue:  # our CAT017 is written from its specification
             data = definitions.uncorrected()[parsed.category]["editions"][edition]
             ours = convert("Theirs", parsed.category, edition, data, None)

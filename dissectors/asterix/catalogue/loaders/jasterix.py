@@ -88,7 +88,8 @@ def _names(node: Node) -> Definition:
 
 def _meanings(node: Node, bits: int) -> list[list[Any]]:
     """Comments list a code's values, one to a line, in decimal or with all their bits."""
-    entries = re.findall(r"^[ =]*([0-9]{1,16}) *[:=] *(\S.*)$", node.text("comment"), re.MULTILINE)
+    comment = node.text("comment").replace("\xa0", " ")
+    entries = re.findall(r"^[ =]*([0-9]{1,16}) *[:=] *(\S.*)$", comment, re.MULTILINE)
     binary = all(len(key) == bits and set(key) <= {"0", "1"} for key, _ in entries)
     meanings = {int(key, 2 if binary else 10): text.strip() for key, text in entries}
     sound = len(meanings) == len(entries) > 1 and max(meanings) < 1 << bits
@@ -182,7 +183,7 @@ def _sequence(nodes: list[Node]) -> Definition:
     condition = fx = None
     for node in nodes:
         wanted = node.text("optional_variable_name") if node.get("optional") else None
-        if fx and wanted == fx and node.text("optional_variable_value") == "1":
+        if fx and wanted == fx and node.get("optional_variable_value") in (1, "1"):
             parts.append([])
             condition = wanted
         elif wanted != condition or fx:
