@@ -105,7 +105,7 @@ NEVER_TO_READ = {"matplotlib", "pyproj", "jinja2", "lark", "rich", "dpkt", "scap
             ["read", str(SAMPLES / "radar.pcap")],
             {*NEVER_TO_READ, "polars"},
         ),
-        (["read", str(SAMPLES / "dabs.pcap"), "-c", "3"], {*NEVER_TO_READ, "polars"}),
+        (["read", str(SAMPLES / "dabs.pcap"), "-V", "-c", "3"], {*NEVER_TO_READ, "polars"}),
         (["read", str(SAMPLES / "radar.pcap"), "-T", "json"], NEVER_TO_READ),
     ],
 )

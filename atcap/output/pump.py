@@ -34,7 +34,7 @@ def _columns(request: Request, kind: str) -> list[str]:
 def open_output(
     request: Request, inputs: Sequence[PathName] = (), settings: Settings | None = None
 ) -> Iterator[Output]:
-    """Each output is imported when it is asked for: all but the summary need Polars."""
+    """Each output is imported when it is asked for: all but text need Polars."""
     kind = request.kind or ("fields" if request.fields else "text")
     columns = _columns(request, kind)
     if request.field_options and kind != "fields":

@@ -1,14 +1,16 @@
 """Every field of each record with its unit and meaning, and the record's bytes."""
 
+from datetime import datetime
 from typing import BinaryIO
 
 import numpy as np
-import polars as pl
 
 from atcap.output.lines import Output
 from atcap.output.summary import table_lines
+from atcap.output.words import Words, digits, encoded, joined
+from captures.arrays import Ints, distinct
 from captures.text import printable
-from dissectors.columns.table import CONTEXT, LOOKED_UP, TIME_LAYOUT, Table
+from dissectors.columns.table import ABSENT_AS, CONTEXT, LOOKED_UP, Table
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.contract import Damaged
 from dissectors.vocabulary.outline import INDENT, outline
@@ -28,23 +30,35 @@ def _hex_dump(data: bytes) -> bytes:
     ).encode()
 
 
-def _phrase(column: pl.Series) -> pl.Expr:
-    if column.dtype.is_temporal():
-        texts = column.dt.strftime(TIME_LAYOUT)
-    elif column.dtype.is_float():  # as Python spells the fields' values
-        texts = pl.Series([None if v is None else str(v) for v in column], dtype=pl.String)
-    else:
-        texts = column.cast(pl.String)
-    return f"{column.name} " + pl.lit(texts)
+def _times(nanoseconds: Ints) -> Words:
+    """Calendars are slow, so each second is spelt once."""
+    seconds, microseconds = np.divmod(nanoseconds // 1000, 1_000_000)
+    each = distinct(seconds)
+    spelt = np.datetime_as_string(each.astype("datetime64[s]")).astype("S19")
+    return joined(spelt[each.searchsorted(seconds)], ".", digits(microseconds, 6), "Z")
+
+
+def _context(table: Table, name: str) -> Words:
+    if name in ("src", "dst"):
+        ends = (flow.source if name == "src" else flow.destination for flow in table.batch.flows)
+        return encoded(ends)[table.batch.flow[table.payload]]
+    values, kind = table.context_values(name), CONTEXT[name][0]
+    if kind is str:
+        return encoded([printable(values)]).repeat(len(table))
+    known = values != ABSENT_AS[name] if name in ABSENT_AS else ~np.isnan(values)
+    spelt = _times(values) if kind is datetime else encoded(map(str, values.tolist()))
+    return np.where(known, spelt, b"")
 
 
 def _contexts(table: Table) -> list[bytes]:
     """For each record, a line that says where it came from, or nothing."""
-    elsewhere = "frame", "tod", *LOOKED_UP
-    names = [name for name in CONTEXT if name not in elsewhere and table.has_context(name)]
-    phrases = [_phrase(table.context(name)) for name in names]
-    texts = pl.select(pl.concat_str(phrases, separator=", ", ignore_nulls=True)).to_series()
-    return [_printed(INDENT + text) if text else b"" for text in texts.to_list()]
+    phrases = []
+    for name in CONTEXT:
+        if name not in ("frame", "tod", *LOOKED_UP) and table.has_context(name):
+            spelt = _context(table, name)
+            phrases.append(np.where(spelt != b"", joined(f", {name} ", spelt), b""))
+    texts = np.strings.lstrip(joined(*phrases), b", ")
+    return list(np.where(texts != b"", joined(INDENT, texts, "\n"), b"").tolist())
 
 
 def _paragraphs(table: Table, tree: bool, hex_dump: bool) -> list[bytes]:

@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from captures.batch import NO_TIME
+
 TIME_LAYOUT = "%Y-%m-%dT%H:%M:%S%.6fZ"
 # Keys that records have only if they are looked up.
 LOOKED_UP: dict[str, tuple[type, str]] = {
@@ -24,3 +26,5 @@ CONTEXT: dict[str, tuple[type, str]] = {
     "utc": (datetime, "The record's own time, with the date"),
     **LOOKED_UP,
 }
+# What stands for no value in arrays of whole numbers. In the others it is NaN.
+ABSENT_AS = {"time": NO_TIME, "utc": NO_TIME, "line": -1}

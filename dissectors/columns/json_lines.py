@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from captures.arrays import distinct
 from dissectors.columns.context import CONTEXT, TIME_LAYOUT
 from dissectors.columns.json_text import Lookup, Piece, joined, pieces, whole
 from dissectors.columns.roles import ANY_PROTOCOL, ROLE_FIELDS
@@ -24,12 +25,10 @@ def _times(column: pl.Series) -> list[Piece]:
     if column.has_nulls():
         return [pl.lit(column).dt.strftime(TIME_LAYOUT)]
     seconds, micro = np.divmod(column.to_physical().to_numpy() // 1000, 1_000_000)
-    distinct = np.unique(seconds)
-    spelt = (
-        pl.lit(pl.Series(distinct * 1000)).cast(pl.Datetime("ms")).dt.strftime("%Y-%m-%dT%H:%M:%S.")
-    )
+    each = distinct(seconds)
+    spelt = pl.lit(pl.Series(each * 1000)).cast(pl.Datetime("ms")).dt.strftime("%Y-%m-%dT%H:%M:%S.")
     fraction = [Lookup(_THOUSAND, digits) for digits in np.divmod(micro, 1000)]
-    return [Lookup(spelt, np.asarray(distinct.searchsorted(seconds))), *fraction, "Z"]
+    return [Lookup(spelt, np.asarray(each.searchsorted(seconds))), *fraction, "Z"]
 
 
 def _context(table: Table, name: str) -> list[Piece]:

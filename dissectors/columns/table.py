@@ -14,7 +14,7 @@ import numpy as np
 
 from captures.arrays import Bytes, Floats, Ints, Mask
 from captures.batch import Batch
-from dissectors.columns.context import CONTEXT, LOOKED_UP, TIME_LAYOUT
+from dissectors.columns.context import ABSENT_AS, CONTEXT, LOOKED_UP, TIME_LAYOUT
 from dissectors.columns.instances import Instances
 from dissectors.columns.lazy import cached_property
 from dissectors.columns.nodes import Members, Node, Origin, Place, Values
@@ -26,7 +26,7 @@ from dissectors.vocabulary import Group, Layer, LayerField
 if TYPE_CHECKING:
     import polars as pl
 
-__all__ = ["CONTEXT", "LOOKED_UP", "TIME_LAYOUT", "Instances", "Lookups", "Table"]
+__all__ = ["ABSENT_AS", "CONTEXT", "LOOKED_UP", "TIME_LAYOUT", "Instances", "Lookups", "Table"]
 
 
 class Lookups(Protocol):
@@ -235,6 +235,12 @@ class Table:
         if name == "line":
             return bool(self.batch.line.max(initial=-1) >= 0)
         return getattr(self, name, True) is not None
+
+    def context_values(self, name: str) -> Any:
+        """A CONTEXT key that is no address and not looked up: an array, or one value for all."""
+        if name in ("time", "line") or (name == "clock" and self.clock is None):
+            return getattr(self.batch, name)[self.payload]
+        return getattr(self, name)
 
     def context(self, name: str, shown: Callable[[str], str] = str) -> pl.Series:
         """One of the CONTEXT columns."""

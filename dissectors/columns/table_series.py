@@ -9,9 +9,8 @@ import numpy as np
 import polars as pl
 
 from captures.arrays import Mask
-from captures.batch import NO_TIME
 from dissectors.columns import frames
-from dissectors.columns.context import CONTEXT, LOOKED_UP
+from dissectors.columns.context import ABSENT_AS, CONTEXT, LOOKED_UP
 from dissectors.columns.frames import records_of, with_empty_lists
 from dissectors.columns.role_columns import role_column
 from dissectors.columns.roles import ANY_PROTOCOL, ROLE_FIELDS
@@ -83,11 +82,10 @@ def context(table: Table, name: str, shown: Callable[[str], str]) -> pl.Series:
     if name in ("src", "dst"):
         ends = [flow.source if name == "src" else flow.destination for flow in batch.flows]
         return pl.Series(name, ends, pl.String).gather(batch.flow[table.payload])
-    own = name not in ("time", "clock", "line") or (name == "clock" and table.clock is not None)
-    values = getattr(table, name) if own else getattr(batch, name)[table.payload]
+    values = table.context_values(name)
     if not isinstance(values, np.ndarray):
         return pl.repeat(values, len(table), dtype=dtype, eager=True).alias(name)
     column = pl.Series(name, values, nan_to_null=True)
-    if name in ("time", "utc", "line") and values.min(initial=0) < 0:
-        column = column.set(column == (-1 if name == "line" else NO_TIME), None)
+    if name in ABSENT_AS and values.min(initial=0) < 0:
+        column = column.set(column == ABSENT_AS[name], None)
     return column.cast(dtype)

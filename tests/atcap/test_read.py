@@ -63,6 +63,10 @@ def test_tree_and_bytes(atcap, capture):
     assert "RHO: 200.0 NM [cat048.i040.rho]" in shown
     assert "Message Type: 1 (North marker message) [cat034.i000]" in shown
     assert CODES.hex(" ") in shown
+    assert shown.splitlines()[1] == (
+        "    time 2023-11-14T22:13:20.000000Z, src 192.0.2.1:40000, dst 192.0.2.2:5000,"
+        " edition 1.32, utc 2023-11-14T22:13:20.000000Z"
+    )
 
 
 def test_a_long_input_keeps_its_datagrams_whole(atcap, tmp_path):
