@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from benchmarks.harness import ATCAP, Measured, measure, radar_capture, repeated, report
+from benchmarks.harness import ATCAP, Measured, by_turns, measure, radar_capture, repeated, report
 from captures.batch import Flow
 from captures.diagnoses import Diagnoses
 from captures.writers import Payload, capture_writer
@@ -56,12 +56,14 @@ def inputs(folder: Path) -> dict[str, Path]:
     return paths
 
 
-def to_parquet(path: Path, folder: Path, runs: int = 3) -> tuple[float, Measured]:
+def to_parquet(path: Path, folder: Path) -> list[object]:
+    return [*ATCAP, "read", path, "-T", "parquet", "-o", folder / f"parquet-{path.name}"]
+
+
+def rate_of(path: Path, folder: Path, measured: Measured) -> float:
     """Records per second, as counted in the output."""
-    output = folder / f"cidin-parquet-{path.stem}"
-    measured = measure([*ATCAP, "read", path, "-T", "parquet", "-o", output], runs)
-    records = sum(pq.read_metadata(file).num_rows for file in output.iterdir())
-    return records / measured.seconds, measured
+    files = (folder / f"parquet-{path.name}").iterdir()
+    return sum(pq.read_metadata(file).num_rows for file in files) / measured.seconds
 
 
 def rejection() -> None:
@@ -74,14 +76,16 @@ def rejection() -> None:
 
 
 def run(folder: Path) -> None:
-    asterix, _ = to_parquet(radar_capture(folder), folder)
+    seeds = inputs(folder)
+    times = {what: SIZE // path.stat().st_size for what, path in seeds.items()}
+    paths = [radar_capture(folder), *(repeated(seeds[what], times[what], folder) for what in seeds)]
+    runs = by_turns(*(to_parquet(path, folder) for path in paths))
+    asterix, *rates = (rate_of(path, folder, its) for path, its in zip(paths, runs, strict=True))
     report("ASTERIX to Parquet", f"{asterix:,.0f} records/s")
-    for what, path in inputs(folder).items():
-        times = SIZE // path.stat().st_size
-        rate, short = to_parquet(repeated(path, times, folder), folder)
+    for what, rate, short in zip(seeds, rates, runs[1:], strict=True):
         figure = f"{rate:,.0f} frames/s, {rate / asterix:.2f} of ASTERIX"
         report(f"CIDIN to Parquet, {what}", figure, f"at least {SHARE}", rate >= SHARE * asterix)
-        _, long = to_parquet(repeated(path, 4 * times, folder), folder, runs=1)
+        long = measure(to_parquet(repeated(seeds[what], 4 * times[what], folder), folder), runs=1)
         figure = f"{short.megabytes:.0f} MB, then {long.megabytes:.0f} MB"
         flat = long.megabytes < 1.25 * short.megabytes
         report("  peak memory, and with four times the input", figure, "flat", flat)

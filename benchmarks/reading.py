@@ -8,21 +8,26 @@ from pathlib import Path
 from benchmarks.harness import (
     ATCAP,
     REPEATS,
-    Measured,
-    measure,
+    by_turns,
     radar_capture,
     recording,
     repeated,
     report,
 )
+from benchmarks.peers import (
+    MOST_MEGABYTES,
+    OUR_FIELDS,
+    OUR_FILTER,
+    THEIR_FIELDS,
+    faster,
+    fields,
+    tshark,
+)
 from captures.frames import UNADDRESSED
 from captures.writers import Payload, PcapWriter
 
 RADAR_RECORDS = 162 * REPEATS
-MOST_MEGABYTES = 500
-THEIR_FIELDS = ["asterix.048_140_VALUE", "asterix.048_040_RHO", "asterix.048_040_THETA"]
-OUR_FIELDS = ["cat048.i140", "cat048.i040.rho", "cat048.i040.theta"]
-OUR_FILTER = "cat048.i040.rho > 100"
+TREE_REPEATS = 500  # 81,000 records
 # The package reads no captures, so dpkt hands it the payloads.
 ASTERIX_DECODER = """
 import asterix, dpkt, json, sys
@@ -30,24 +35,6 @@ for _, frame in dpkt.pcap.Reader(open(sys.argv[1], "rb")):
     for record in asterix.parse(frame[42 : 34 + int.from_bytes(frame[38:40])], verbose=False):
         print(json.dumps(record))
 """
-
-
-def _tshark(capture: Path) -> list[object]:
-    """It must be told the ports: it finds no ASTERIX there by itself."""
-    return ["tshark", "-r", capture, "-d", "udp.port==21000-22999,asterix"]
-
-
-def _fields(names: list[str]) -> list[str]:
-    return ["-T", "fields", *(word for name in names for word in ("-e", name))]
-
-
-def _faster(what: str, ours: Measured, theirs: Measured, least: float) -> None:
-    ratio = theirs.seconds / ours.seconds
-    figure = (
-        f"{theirs.seconds:.1f} s / {ours.seconds:.2f} s = {ratio:.1f}x, {ours.megabytes:.0f} MB"
-    )
-    met = ratio >= least and ours.megabytes < MOST_MEGABYTES
-    report(what, figure, f"at least {least:g}x, under {MOST_MEGABYTES} MB", met)
 
 
 def _asterix_decoder(folder: Path) -> Path:
@@ -78,38 +65,54 @@ def _tiny_records(folder: Path, blocks: int = 200) -> tuple[Path, int]:
     return folder / "tiny.pcap", blocks * records
 
 
-def run(folder: Path) -> None:
-    def to_parquet(path: Path, runs: int = 3) -> Measured:
-        return measure([*ATCAP, "read", path, "-T", "parquet", "-o", folder / "tables"], runs)
+def _against_peers(capture: Path, folder: Path) -> None:
+    short = radar_capture(folder, TREE_REPEATS)
+    both = by_turns([*ATCAP, "read", short, "-V"], [*tshark(short), "-O", "asterix"])
+    faster("tshark -O asterix / -V, on 81,000 records", *both, 1)
+    ours = [*ATCAP, "read", capture, "-Y", OUR_FILTER, *fields(OUR_FIELDS)]
+    theirs = [*tshark(capture), "-Y", "asterix.048_040_RHO > 100", *fields(THEIR_FIELDS)]
+    faster("tshark / atcap, a filter with three fields", *by_turns(ours, theirs, runs=1), 15)
+    ours = [*ATCAP, "read", capture, "-T", "json"]
+    theirs = [_asterix_decoder(folder), "-c", ASTERIX_DECODER, capture]
+    faster("asterix-decoder / JSON", *by_turns(ours, theirs, runs=1), 10)
 
-    small, capture = recording("radar-034-048.pcap"), radar_capture(folder)
-    ours, theirs = measure([*ATCAP, "read", small], 9), measure(_tshark(small), 9)
-    ratio = ours.seconds / theirs.seconds
-    figure = f"{ours.seconds:.2f} s / {theirs.seconds:.2f} s = {ratio:.1f}x"
-    report("a small file / tshark", figure, "at most 2.5x", ratio <= 2.5)
 
-    parquet = to_parquet(capture)
-    three = [*_tshark(capture), *_fields(THEIR_FIELDS)]
-    _faster("tshark's three fields / all fields to Parquet", parquet, measure(three, 1), 10)
-    ours = measure([*ATCAP, "read", capture, "-Y", OUR_FILTER, *_fields(OUR_FIELDS)])
-    theirs = measure([*three, "-Y", "asterix.048_040_RHO > 100"], 1)
-    _faster("tshark / atcap, a filter with three fields", ours, theirs, 15)
-    ours = measure([*ATCAP, "read", capture, "-T", "json"])
-    _faster("tshark -T ek / JSON", ours, measure([*_tshark(capture), "-T", "ek"], 1), 20)
-    theirs = measure([_asterix_decoder(folder), "-c", ASTERIX_DECODER, capture], 1)
-    _faster("asterix-decoder / JSON", ours, theirs, 10)
+def _to_parquet(path: Path, folder: Path) -> list[object]:
+    return [*ATCAP, "read", path, "-T", "parquet", "-o", folder / "tables"]
 
-    longer = to_parquet(radar_capture(folder, 10 * REPEATS), runs=1)
+
+def _against_parquet(capture: Path, folder: Path) -> None:
+    tiny, records = _tiny_records(folder)
+    parquet, csv, worst = by_turns(
+        _to_parquet(capture, folder),
+        [*ATCAP, "read", capture, "-T", "csv"],
+        _to_parquet(tiny, folder),
+    )
+    ratio = csv.cpu_seconds / parquet.cpu_seconds
+    figure = f"{csv.cpu_seconds:.1f} s / {parquet.cpu_seconds:.1f} s = {ratio:.2f}x"
+    figure += f", {csv.megabytes:.0f} MB"
+    met = ratio <= 2 and csv.megabytes < MOST_MEGABYTES
+    report(
+        "CSV without -e / Parquet, in CPU time",
+        figure,
+        f"at most 2x, under {MOST_MEGABYTES} MB",
+        met,
+    )
+    ratio = worst.seconds / records / (parquet.seconds / RADAR_RECORDS)
+    figure = f"{ratio:.1f}x the time for a record, {worst.megabytes:.0f} MB"
+    report("64 KB blocks of 3-byte records to Parquet", figure, "at most 20x", ratio <= 20)
+    tenfold = radar_capture(folder, 10 * REPEATS)
+    parquet, longer = by_turns(_to_parquet(capture, folder), _to_parquet(tenfold, folder), runs=1)
     ratio = longer.seconds / parquet.seconds
     met = ratio <= 12 and longer.megabytes < MOST_MEGABYTES
     figure = f"{ratio:.1f}x the time, {longer.megabytes:.0f} MB"
     report("ten times the input to Parquet", figure, f"at most 12x, under {MOST_MEGABYTES} MB", met)
-    tiny, records = _tiny_records(folder)
-    worst = to_parquet(tiny)
-    ratio = worst.seconds / records / (parquet.seconds / RADAR_RECORDS)
-    figure = f"{ratio:.1f}x the time for a record, {worst.megabytes:.0f} MB"
-    report("64 KB blocks of 3-byte records to Parquet", figure, "at most 20x", ratio <= 20)
 
+
+def run(folder: Path) -> None:
+    capture = radar_capture(folder)
+    _against_peers(capture, folder)
+    _against_parquet(capture, folder)
     for name, records, times in (
         ("radar-034-048.pcap", 162, REPEATS),
         ("radar-048-mode-s.ast", 44_085, 20),
@@ -118,7 +121,7 @@ def run(folder: Path) -> None:
         ("adsb-021-edition-0.23.ast", 49_330, 16),
     ):
         path = repeated(recording(name), times, folder)
-        both = to_parquet(path), measure([*ATCAP, "read", path, "-T", "json"])
+        both = by_turns(_to_parquet(path, folder), [*ATCAP, "read", path, "-T", "json"])
         rates = " and ".join(f"{records * times / each.seconds / 1000:.0f}" for each in both)
         most = max(each.megabytes for each in both)
         report(

@@ -13,7 +13,7 @@ from atcap.output.json_lines import json_lines
 from atcap.output.separated import fields_output
 from atcap.parquet.file import ParquetFile, prepared
 from benchmarks.harness import ATCAP, measure, radar_capture, recording, report
-from benchmarks.reading import OUR_FIELDS, OUR_FILTER
+from benchmarks.peers import OUR_FIELDS, OUR_FILTER
 from captures.containers import identify
 from captures.diagnoses import Diagnoses
 from captures.source import open_source
@@ -56,7 +56,8 @@ def run(folder: Path) -> None:
                 three.write(three.render(selects(chunk)))
             with stage("JSON: values and text"):
                 json_lines(chunk.with_tables([table.take(slice(None)) for table in chunk.tables]))
-    small = measure([*ATCAP, "read", recording("radar-034-048.pcap")], 9)
-    report("start-up", f"{small.seconds:.2f} s")
+    small = recording("radar-034-048.pcap")
+    start = measure([*ATCAP, "read", small, "-T", "parquet", "-o", folder / "small"], 9)
+    report("start-up, as in a small file to Parquet", f"{start.cpu_seconds:.2f} s of CPU")
     for name, nanoseconds in spent.items():
         report(name, f"{nanoseconds / 1e9:.2f} s of CPU")

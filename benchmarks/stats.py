@@ -4,7 +4,7 @@ import math
 import struct
 from pathlib import Path
 
-from benchmarks.harness import ATCAP, REPEATS, measure, radar_capture, recording, report
+from benchmarks.harness import ATCAP, REPEATS, by_turns, measure, radar_capture, recording, report
 
 DAY = 86400
 FLAT = 1.25  # how much more memory four times the input may take
@@ -34,8 +34,10 @@ def run(folder: Path) -> None:
         ("seven radars on two LANs", radar_capture(folder)),
         ("a day of tracks", day),
     ):
-        parquet = measure([*ATCAP, "read", path, "-T", "parquet", "-o", folder / "tables"])
-        stats = measure([*ATCAP, "stats", path])
+        parquet, stats = by_turns(
+            [*ATCAP, "read", path, "-T", "parquet", "-o", folder / "tables"],
+            [*ATCAP, "stats", path],
+        )
         ratio = stats.seconds / parquet.seconds
         figure = f"{stats.seconds:.2f} s, {ratio:.2f} times Parquet's"
         report(f"stats, {what}", figure, "at most 2", ratio <= 2)
