@@ -84,7 +84,8 @@ def main() -> NoReturn:
     tune_process()
     if isinstance(getattr(sys.stdout, "buffer", None), io.RawIOBase):
         # Under PYTHONUNBUFFERED, a long write to a pipe could stop halfway without a word.
-        sys.stdout = open(sys.stdout.fileno(), "w", 1, sys.stdout.encoding, closefd=False)  # noqa: SIM115
+        raw = sys.stdout
+        sys.stdout = os.fdopen(raw.fileno(), "w", 1, raw.encoding, closefd=False)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # On Windows, a pipe or a file would otherwise get the ANSI code page.

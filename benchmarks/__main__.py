@@ -21,7 +21,9 @@ if hasattr(module, "run"):
 
 compile_packages()
 names = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
-print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}", flush=True)
+print(
+    f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}", flush=True
+)
 with tempfile.TemporaryDirectory() as folder:
     for name in sys.argv[1:] or [name for name in names if name != "__main__"]:
         subprocess.run([sys.executable, "-c", ONE, name, folder], check=True)

@@ -79,7 +79,7 @@ def prepared(frame: pl.DataFrame, schema: pl.Schema) -> Encoded | pl.DataFrame:
 def _null_page(rows: int, is_list: bool) -> bytes:
     """A data page whose levels are one run of zeros, and which has no values."""
     run = thrift.varint(rows << 1) + b"\0"
-    levels = (len(run).to_bytes(4, "little") + run) * (1 + is_list)
+    levels = (len(run).to_bytes(4, "little") + run) * (2 if is_list else 1)
     page = {1: (I32, rows), 2: (I32, PLAIN), 3: (I32, RLE), 4: (I32, RLE)}
     size = I32, len(levels)
     return thrift.encode({1: (I32, 0), 2: size, 3: size, 5: (STRUCT, page)}) + levels
