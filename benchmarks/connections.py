@@ -5,17 +5,18 @@ from pathlib import Path
 
 from benchmarks.harness import ATCAP, by_turns, report
 
-FEW, MANY, MORE = 4000, 100_000, 300_000
-FLAT = 1.25  # how much more memory three times the connections may take
+# MANY is past the limits on flows, and fills several chunks, so that all buffers have their size.
+FEW, MANY, MORE = 4000, 50_000, 100_000
+FLAT = 1.15  # how much more memory twice the connections may take
 TCP, UDP = 6, 17
-PLOT = bytes.fromhex("300014 d140 0102 9c4000 0a004000 10c236d41820")
+BLOCK = bytes.fromhex("3000ad" + "d140 0102 9c4000 0a004000 10c236d41820" * 10)
 
 
 def flows(protocol: int, count: int, folder: Path) -> Path:
     """A pcap of bare IP, in which so many hosts send one CAT048 block each."""
     tcp = struct.pack(">HHIIBBHHH", 40000, 8600, 1, 0, 5 << 4, 0x18, 8192, 0, 0)
-    udp = struct.pack(">HHHH", 40000, 8600, 8 + len(PLOT), 0)
-    carried = (tcp if protocol == TCP else udp) + PLOT
+    udp = struct.pack(">HHHH", 40000, 8600, 8 + len(BLOCK), 0)
+    carried = (tcp if protocol == TCP else udp) + BLOCK
     size, target = 20 + len(carried), folder / f"flows-{protocol}-{count}.pcap"
     with target.open("wb") as stream:
         stream.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 101))

@@ -91,7 +91,15 @@ class _Attempt:
             padded = frame.link_type == ETHERNET and len(data) < SHORTEST_ETHERNET
             goes_on = padded and len(self.lines[-1].data) == len(self.lines[0].data)
             return frame.size <= len(data) < frame.size + HEADERS and not goes_on
-        return self._end == len(data) and (self._carries_on or not self._lines_are_alike)
+        if self._end != len(data):
+            return False
+        return self._carries_on or self._is_another_paragraph or not self._lines_are_alike
+
+    @property
+    def _is_another_paragraph(self) -> bool:
+        """Full lines and a shorter one, in a text that has had wrapped payloads before."""
+        *full, last = (len(line.data) for line in self.lines)
+        return self._is_trusted and len(set(full)) == 1 and last < full[0]
 
     @property
     def is_hopeless(self) -> bool:

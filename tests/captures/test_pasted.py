@@ -390,6 +390,11 @@ def test_a_line_of_a_wrapped_file_that_looks_whole_by_chance(lookalike, at):
     assert read_text(text)[1] == blocks * 2
 
 
+def test_wrapped_lines_that_begin_alike_by_chance():
+    blocks = [PAYLOADS[0], block(48, b"0" * 70)]
+    assert read_text(each(lambda p: wrap(p.hex(), 32), blocks))[1] == blocks
+
+
 @pytest.mark.parametrize("command", ["xxd -p", "od -An -tx1 -v", "base64"])
 @pytest.mark.parametrize("name", ["surface-010.ast", "radar-048-mode-s.ast"])
 def test_a_whole_recording_in_lines_without_offsets(recordings, name, command):
