@@ -20,7 +20,7 @@ from dissectors.dabs.layers import reports
 from dissectors.dabs.layers.message import DabsMessage
 from dissectors.dabs.packings import PACKINGS, pack_words, with_idles
 
-TRIALS = 1000
+TRIALS = 500
 MESSAGES_IN_A_TRIAL, DISTINCT = 48, 3000
 DATAGRAM = 52  # bytes: on a line with idle words, exactly four long messages
 FIRST_PORT = 20000

@@ -1,12 +1,14 @@
 """Telling a surveillance channel from other traffic by its first payloads."""
 
 import itertools
+from collections.abc import Callable
 
 from captures.batch import Flow
-from dissectors.dabs.dispatch import is_regular, may_open_a_stream
+from dissectors.dabs.dispatch import is_regular, is_usual, may_open_a_stream
 from dissectors.dabs.framer import Found, Framer
 from dissectors.dabs.line import four_odd_words, idle_bits
 from dissectors.dabs.packings import PACKINGS
+from dissectors.dabs.possible import impossible
 from dissectors.dabs.words import LONG, SHORT, WORD_BITS
 
 GLANCE = 256  # bytes that decide whether a flow deserves a closer look
@@ -91,8 +93,9 @@ def _convinces(packing: str, found: Found) -> bool:
     return evidence >= needed and 2 * sound + damaged >= size
 
 
-def _flaws(found: Found) -> int:
-    return len(found.faults) + sum(not is_regular(words) for words in found.messages())
+def _flaws(found: Found, is_fine: Callable[[list[int]], bool]) -> int:
+    odd = sum(not is_fine(words) for words in found.messages())
+    return len(found.faults) + odd + len(impossible(found.kind, found.words))
 
 
 def straddles(packing: str, payloads: list[bytes]) -> bool:
@@ -100,8 +103,9 @@ def straddles(packing: str, payloads: list[bytes]) -> bool:
 
     That spoils two datagrams that are read alone, and a message cut short spoils only one.
     """
-    alone = _flaws(frame_sample(packing, payloads, whole=True))
-    return alone >= 2 and alone >= 2 + 2 * _flaws(frame_sample(packing, payloads, whole=False))
+    alone, joined = (frame_sample(packing, payloads, whole) for whole in (True, False))
+    # Rare flags are flaws too, unless the sender has them everywhere.
+    return any(_flaws(alone, f) >= 2 + 2 * _flaws(joined, f) for f in (is_regular, is_usual))
 
 
 def _faults_if_convinced(packing: str, flow: Flow, sample: list[bytes]) -> int | None:

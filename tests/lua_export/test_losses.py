@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 
 import pytest
 
-from tests.dissectors.dabs.dabs_support import traffic
-from tests.dissectors.dabs.losses import CASES, EARLY_SKIP, STEP, known_losses
+from tests.dissectors.dabs.dabs_support import packed, traffic
+from tests.dissectors.dabs.losses import CASES, EARLY_SKIP, STEP, known_losses, reports, stream
 from tests.support import pcap
 
 FIRST_PORT = 50300
@@ -61,3 +61,10 @@ def test_no_phantom_after_a_known_loss(wireshark):
             for name, miles, degrees in zip(*columns, strict=True)
         )
         assert not given - sent and given.total() >= 31, flow
+
+
+def test_a_line_without_idle_words_is_found_from_any_byte(wireshark):
+    data = packed(reports(0, 12), "dabs", idles=0)
+    flows = [("dabs", stream(data[start:])) for start in range(1, 12)]
+    for (azimuths,) in shown(wireshark, flows, "dabs.azimuth"):
+        assert numbers(azimuths) == [*range(1, 12)]

@@ -12,7 +12,7 @@ local unit_at, is_sound = words.unit, words.is_sound
 
 local MOST_BAD_WORDS = 2 -- more, and a loss of alignment is likelier than noise
 local MOST_IN_A_ROW = 4 -- damaged messages that are passed over by their lengths
-local LONGEST_FILLING = definitions.longest_filling
+local DATA_BITS, LONGEST_FILLING = definitions.data_bits, definitions.longest_filling
 
 local channel = {}
 
@@ -31,6 +31,13 @@ local function damaged_in_place(packing, line, unit, most)
         return false
     elseif unit.unfinished then
         return nil
+    end
+    -- Words out of step have good parity too, and mostly look like unassigned formats of all sorts.
+    local following = packing.is_wary and #unit.bad == 0 and unit_at(packing, line, unit.to)
+    if following and not (following.idle or following.unfinished) and #following.bad == 0
+        and not words.is_usual(following)
+        and following.data:sub(1, DATA_BITS) ~= unit.data:sub(1, DATA_BITS) then
+        return false
     end
     return in_step(packing, line, unit.to, most - 1) and unit
 end
@@ -90,9 +97,9 @@ local function is_foothold(packing, line, at, is_edge)
 end
 
 -- The first foothold from `at` on, and whether it is sure; if not, where to look again.
-local function hunt(packing, line, at, edge, edge_kind)
+local function hunt(packing, line, at, edge, edge_kind, has_idles)
     while at + packing.step <= #line do
-        if packing.serial and at ~= edge then
+        if packing.serial and has_idles and at ~= edge then
             local idle = (line:find(packing.idle, at + 1, true) or #line - packing.step + 2) - 1
             at = at < edge and math.min(edge, idle) or idle
         end
@@ -108,7 +115,7 @@ end
 
 -- `state` is "firm" if something begins at bit `at`, "lost" if nothing is known, "adrift" if also
 -- a gap came before and no idle word can be counted on, and nil at the start.
-local function walk(packing, line, at, edge, state)
+local function walk(packing, line, at, edge, state, has_idles)
     local found, lost_at, edge_kind = {}, at, state and "later" or "first"
     if state == "adrift" then
         local place = certain_place(packing, line, edge)
@@ -120,7 +127,8 @@ local function walk(packing, line, at, edge, state)
     end
     while at < #line do
         if state ~= "firm" then
-            local resumed, sure = hunt(packing, line, at, state and edge or 0, edge_kind)
+            local resumed, sure =
+                hunt(packing, line, at, state and edge or 0, edge_kind, has_idles)
             at = math.max(resumed, at)
             local skipped = line:sub(lost_at + 1, at)
             local is_filling = packing.serial and #skipped < LONGEST_FILLING
@@ -199,12 +207,13 @@ function channel.scanner(packing, in_datagrams)
         local edge, state = #line - #piece, carry.state
         local is_broken = carry.broken_off
             and (known.is_cut_anywhere or holds_a_piece(packing, carry.broken_off))
+        local has_idles = known.sends_idles and not known.omits_idles
         if carry.lost then
             known.last = "gap"
-            state = known.sends_idles and not known.omits_idles and "lost" or "adrift"
+            state = has_idles and "lost" or "adrift"
         end
         local found, stop
-        found, stop, state = walk(packing, line, carry.at or 0, edge, state)
+        found, stop, state = walk(packing, line, carry.at or 0, edge, state, has_idles)
         local is_whole = in_datagrams and not packing.serial and not known.straddles
         if is_whole then
             local alone = stands_alone(packing, carry, piece, is_faultless(found, stop, #line))
@@ -214,7 +223,8 @@ function channel.scanner(packing, in_datagrams)
             known.straddles = edge > 0 and #found > 0 and is_faultless(found, 0, 0)
         end
         local stretch = {
-            size = #line, step = packing.step, edge = edge, is_whole = is_whole and edge == 0,
+            line = line, packing = packing, size = #line, step = packing.step, edge = edge,
+            is_whole = is_whole and edge == 0,
             seams = seams_from(edge > 0 and carry.seams or {}, 0),
         }
         stretch.seams[#stretch.seams + 1] = in_datagrams and #line or nil

@@ -93,11 +93,13 @@ end
 
 local formats = {}
 for name in pairs(definitions.dabs.packings) do
-    local packing = words.packing(name)
+    -- Recognition takes damage at face value; dissecting doubts it.
+    local packing, wary = words.packing(name), words.packing(name)
+    wary.is_wary = true
     formats[name] = {
         column = "DABS",
         idle = "No message ends here",
-        dissect = function(packet) return dissect(packet, packing) end,
+        dissect = function(packet) return dissect(packet, wary) end,
         recognises = function(flow, sample) return recognises(packing, flow, sample) end,
     }
 end

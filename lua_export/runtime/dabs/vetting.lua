@@ -85,6 +85,18 @@ local function doubt_before_a_break(found, first, last)
     end
 end
 
+-- Before bits out of step, the messages after the last that a likely first word follows.
+local function doubt_unvouched(stretch, found, first, last)
+    for index = last, math.max(last + 1 - rules.doubtful, first), -1 do
+        local unit = found[index]
+        local word = stretch.line:sub(unit.to + 1, unit.to + stretch.step)
+        if words.is_typical(words.unit(stretch.packing, word, 0)) then
+            return
+        end
+        unit.doubt = unit.doubt or "dabs: the line falls out of step after a message"
+    end
+end
+
 -- Judges the messages from `first` to `last`, which have nothing between them; false to wait.
 local function judge_run(stretch, found, first, last, known)
     local run, following = found[first].left == "message" and known.run or 0, found[last + 1]
@@ -103,6 +115,9 @@ local function judge_run(stretch, found, first, last, known)
             unit.doubt = "dabs: a message lacks the idle word before or after it"
         end
     end
+    if following and following.skipped and not found[last].closes then
+        doubt_unvouched(stretch, found, first, last)
+    end
     if IS_OUT_OF_STEP[found[last].right]
         and not has_seam(stretch, following.from - 1, following.to + 1) then
         doubt_before_a_break(found, first, last)
@@ -113,7 +128,7 @@ end
 
 -- Gives a `doubt` to messages of `found`, and returns what is known after them. If the last ones
 -- must wait for the next packet, they are taken out, and the place where they begin is returned.
--- `stretch` has the `size`, `step`, `edge` and `seams` of the line, and whether it `is_whole`.
+-- `stretch` has the `line`, its `packing`, `size`, `step`, `edge` and `seams`, and `is_whole`.
 function vetting.vet(stretch, found, known)
     known = vetting.copy(known)
     local side = known.last

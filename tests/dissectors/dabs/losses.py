@@ -86,6 +86,7 @@ IDL = [IDLE]
 # The last four words of this one read as a map message.
 TAIL = words_of(report(99, address="100200", altitude=60000))[3:]
 TAIL[0] = with_parity("000000000011")
+ENDS_AS_A_MAP = report(32, address="100200", altitude=60000)
 SPLICE = words_of(report(2))[:5] + words_of(report(3))[1:3] + TAIL
 SPLICED = line(IDL, report(1), IDL, SPLICE, IDL, report(5), IDL, packing="dabs")
 # Each datagram holds the end of a report, three more, and the beginning of the next.
@@ -148,6 +149,12 @@ CASES = {
     ),
     "the rest of a splice is yet to come": Case(
         "dabs", datagrams([SPLICED[:20], SPLICED[20:26], SPLICED[26:]]), [1, 5], LENGTH
+    ),
+    # Read alone, the second datagram begins with a map message that is of no interest to the FAA.
+    "two datagrams of 16-bit words": Case(
+        "dabs16",
+        datagrams(cut(line(report(1), ENDS_AS_A_MAP, report(3)), 20)),
+        [1, 32, 3],
     ),
     "skipped identification": Case(
         "dabs", datagrams(without(LONG_LINE, 6), range(65530, 65550)), AROUND_THE_LOSS, GAP

@@ -54,7 +54,11 @@ def test_what_is_given(name):
 
 
 # Another flow's datagram must be in the same batch; 16-bit words must be seen to straddle first.
-ONLY_AT_ONCE = ("a counter shared with a captured flow", "too low at a seam, no idle words")
+ONLY_AT_ONCE = (
+    "a counter shared with a captured flow",
+    "too low at a seam, no idle words",
+    "two datagrams of 16-bit words",
+)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name not in ONLY_AT_ONCE])
