@@ -1,16 +1,20 @@
 -- Finds ASTERIX blocks in a payload.
 local definitions = require("definitions")
 local editions = require("asterix.editions")
-local take = require("core.bits").take
+local taker = require("core.bits").taker
 
 local rules = definitions.asterix
 local categories, HEADER, ORADIS = rules.categories, rules.block, rules.oradis
 
 local blocks = { PLAIN = { header = 0, trailer = 0 } }
 
-local function number(data, at, field)
-    return take(data, at * 8 + field.at, field.bits)
+local function number(field)
+    local take = taker(field.at % 8, field.bits)
+    return function(data, at) return take(data, at * 8 + field.at) end
 end
+
+local category_at, length_at = number(HEADER.cat), number(HEADER.len)
+local oradis_length_at = number(ORADIS.oradis_len)
 
 -- The block whose header is at `at`, whatever length it claims; nil if `stop` cuts the header.
 function blocks.claimed(data, at, stop)
@@ -18,11 +22,11 @@ function blocks.claimed(data, at, stop)
         return nil
     end
     return {
-        category = number(data, at, HEADER.cat),
+        category = category_at(data, at),
         data = data,
         first = at,
         body = at + HEADER.size,
-        stop = at + number(data, at, HEADER.len),
+        stop = at + length_at(data, at),
     }
 end
 
@@ -33,7 +37,7 @@ end
 
 -- Where the ORADIS part at `at` ends, or nil if it does not fit.
 function blocks.oradis_end(data, at, stop)
-    local size = at + ORADIS.size <= stop and number(data, at, ORADIS.oradis_len)
+    local size = at + ORADIS.size <= stop and oradis_length_at(data, at)
     return size and size >= ORADIS.size and at + size <= stop and at + size or nil
 end
 

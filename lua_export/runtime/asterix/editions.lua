@@ -7,6 +7,7 @@ local shapes = require("core.shapes")
 
 local rules = definitions.asterix
 local categories, TELLING = rules.categories, rules.telling_blocks
+local byte = string.byte
 
 local editions = {}
 
@@ -65,13 +66,16 @@ end
 -- The source in the first record, found without knowing the edition.
 local function source_of(block)
     local data, at = block.data, block.body + 1
-    if not categories[block.category].has_source or data:byte(at) < 0x80 then
+    local octet = byte(data, at)
+    if not categories[block.category].has_source or octet < 0x80 then
         return rules.unnamed
     end
-    while at < block.stop and data:byte(at) % 2 == 1 do
+    while at < block.stop and octet % 2 == 1 do
         at = at + 1
+        octet = byte(data, at)
     end
-    return at + 2 <= block.stop and data:byte(at + 1) * 256 + data:byte(at + 2) or rules.unnamed
+    local sac, sic = byte(data, at + 1, at + 2)
+    return at + 2 <= block.stop and sac * 256 + sic or rules.unnamed
 end
 
 local function has_extra(record)

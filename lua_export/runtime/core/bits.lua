@@ -22,6 +22,42 @@ function bits.take(data, at, count)
     return (value - value % unit) / unit % POWER[count]
 end
 
+local function new_taker(skip, count)
+    local size = math.ceil((skip + count) / 8)
+    local before, modulus, unit = skip - 8, POWER[8 * size - skip], POWER[8 * size - skip - count]
+    if count == 0 or size > 4 then
+        return function(data, at) return count > 0 and bits.take(data, at, count) or 0 end
+    elseif size == 1 then
+        return function(data, at)
+            local a = byte(data, (at - before) / 8)
+            return (a % modulus - a % unit) / unit
+        end
+    elseif size == 2 then
+        return function(data, at)
+            local index = (at - before) / 8
+            local a, b = byte(data, index, index + 1)
+            return ((a * 256 + b) % modulus - b % unit) / unit
+        end
+    end
+    local last = size - 1
+    return function(data, at)
+        local index = (at - before) / 8
+        local a, b, c, d = byte(data, index, index + last)
+        a = a * 65536 + b * 256 + c
+        a = d and a * 256 + d or a
+        return (a % modulus - a % unit) / unit
+    end
+end
+
+local takers = {}
+
+-- A quicker `take(data, at)` for `count` bits that begin `skip` bits into a byte.
+function bits.taker(skip, count)
+    local key = count * 8 + skip
+    takers[key] = takers[key] or new_taker(skip, count)
+    return takers[key]
+end
+
 -- Whether any of the bits is set, however many they are.
 function bits.any(data, at, count)
     for from = at, at + count - 1, 32 do

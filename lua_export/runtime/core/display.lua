@@ -10,15 +10,22 @@ local DAY = 86400 -- seconds
 
 -- For bytes that stand in the packet as they were read.
 function display.place_in(tvb)
-    local make_range = tvb.range
-    local first, stop, range
     return function(from, to)
-        from, to = from - from % 8, to + -to % 8
-        if from ~= first or to ~= stop then -- flags share a byte, and ranges are slow to make
-            first, stop, range = from, to, make_range(tvb, from / 8, (to - from) / 8)
-        end
-        return range
+        from = from - from % 8
+        return tvb(from / 8, (to + -to % 8 - from) / 8)
     end
+end
+
+-- Likewise for the packet in hand, of which there is one at a time: a closure each would cost more.
+local in_hand, make_range
+
+function display.take_in_hand(tvb)
+    in_hand, make_range = tvb, make_range or tvb.range
+end
+
+function display.place(from, to)
+    from = from - from % 8
+    return make_range(in_hand, from / 8, (to + -to % 8 - from) / 8)
 end
 
 function display.plain(value)

@@ -2,18 +2,21 @@
 -- of the item around it. An item has a list of others `inside` it, or else it is a value.
 --
 -- Items hold no values, so records of one shape share them. A value is decoded when it is asked
--- for. If a status bit says whether there is one, the item's `gate` is how far away that bit lies.
-local take = require("core.bits").take
+-- for, by the item's `decode`. If a status bit says whether there is one, its `gate` is how far
+-- away that bit lies. Neighbours with the same `span` lie in the same bytes.
+local bits = require("core.bits")
 
 local items = {}
 
 -- The value of an item that begins at bit `at` of `data`; nil if it has none there.
 function items.value(item, data, at)
-    local gate = item.gate
-    if gate and take(data, at + gate, 1) == 0 then
-        return nil
-    end
-    return item.node.decode(data, at, item.bits)
+    return item.decode(data, at, item.bits)
+end
+
+-- Whether any of its bits is set. A wide number is an object, and never equals 0.
+function items.is_set(item, data, at)
+    local value = item.decode(data, at, item.bits)
+    return value ~= 0 and (type(value) == "number" or bits.any(data, at, item.bits))
 end
 
 function items.child(inside, key)
@@ -32,8 +35,8 @@ function items.member(item, key, data, at)
 end
 
 function items.is_outside(node, value)
-    return type(value) == "number" and (value < node.least or value > node.most
-        or value == node.below)
+    return type(value) == "number"
+        and (value < node.least or value > node.most or value == node.below)
 end
 
 local function gather(found, inside, from, test, skips)

@@ -30,7 +30,10 @@ end
 
 local function open_packet(tvb, pinfo, flow)
     flow = flow or flows.of(pinfo)
-    return { tvb = tvb, data = tvb:len() > 0 and tvb:raw() or "", pinfo = pinfo, flow = flow }
+    return {
+        tvb = tvb, data = tvb:len() > 0 and tvb:raw() or "", pinfo = pinfo, flow = flow,
+        place = display.place, tree = false, format = false, line = false,
+    }
 end
 
 local function dissect(format, packet, tree)
@@ -38,16 +41,16 @@ local function dissect(format, packet, tree)
         return 0
     end
     demand.begin(tree, packet.pinfo)
-    local range = packet.tvb(0, #packet.data)
+    display.take_in_hand(packet.tvb)
+    local range = display.place(0, 8 * #packet.data)
     packet.tree = tree:add(format.proto, range)
     if demand.common then -- so that the filter `atcap` matches
         packet.tree:add(atcap, range):set_hidden()
     end
-    packet.format = format
-    packet.place, packet.line = display.place_in(packet.tvb), summary.line(packet.pinfo)
+    packet.format, packet.line = format, summary.line(packet.pinfo)
     format.dissect(packet)
     packet.line:show(format.column, format.idle)
-    return packet.tvb:len()
+    return #packet.data
 end
 
 local function recognised(flow, sample)

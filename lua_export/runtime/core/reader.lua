@@ -39,7 +39,13 @@ end
 
 -- A holder is the list `inside` an item that is being read.
 local function add(holder, node, from, to, inside)
-    local item = { node = node, at = from - holder.from, bits = to - from, inside = inside }
+    local first, stop = floor(from / 8), math.ceil(to / 8)
+    local item = {
+        node = node, at = from - holder.from, bits = to - from, inside = inside,
+        decode = not inside and values.decoder(node, from % 8) or nil,
+        -- A whole layer has no key. Its carrier may spread its bits among others.
+        span = holder.item.node.key and first * 65536 + stop,
+    }
     holder[#holder + 1] = item
     return item
 end
@@ -69,7 +75,7 @@ end
 
 local function value_at(holder, path)
     local item, at = find(holder, path)
-    if not (item and item.node.decode) or (item.gate and look(at + item.gate, 1) == 0) then
+    if not (item and item.decode) or (item.gate and look(at + item.gate, 1) == 0) then
         return nil
     end
     if item.bits > 0 then
@@ -96,7 +102,9 @@ local function read_element(node, at, holder)
     need(node.name, at, node.bits)
     local status = when and #when == 1 and items.child(holder, when[1])
     if is_flag(status) then
-        add(holder, node, at, to).gate = holder.from + status.at - at
+        local item = add(holder, node, at, to)
+        item.gate = holder.from + status.at - at
+        item.decode = values.gated(item.decode, item.gate)
     elseif not when or (value_at(holder, when) or 0) ~= 0 then
         add(holder, node, at, to)
     end
@@ -174,7 +182,8 @@ read.beside = read.view -- a value that the carrier gives, not the bytes
 
 -- Most items are the same inside wherever they have the same size, and are read only once.
 local function read_shared(work, node, at, size, holder)
-    local inside = size and node.insides[size]
+    local key = size and size * 8 + at % 8
+    local inside = key and node.insides[key]
     if inside then
         add(holder, node, at, at + size, inside)
         return at + size
@@ -182,8 +191,8 @@ local function read_shared(work, node, at, size, holder)
     local before = questions
     inside = open(holder, node, at)
     local to = close(inside, work(node, at, inside))
-    if size and questions == before then
-        node.insides[size] = inside
+    if key and questions == before then
+        node.insides[key] = inside
     end
     return to
 end

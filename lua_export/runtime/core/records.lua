@@ -1,5 +1,4 @@
 -- Puts records in Wireshark's tree: whole if it is shown, or else the fields that are asked for.
-local bits = require("core.bits")
 local demand = require("core.demand")
 local display = require("core.display")
 local items = require("core.items")
@@ -40,29 +39,32 @@ local function remark(tree, item, value)
 end
 
 local function add_items(tree, inside, data, from, place, are_borrowed)
+    local span, range
     for index = 1, #inside do
         local item = inside[index]
-        local node, at = item.node, from + item.at
+        local node, at, decode = item.node, from + item.at, item.decode
         local field = node.field
-        if item.inside then
-            local range = place(at, at + item.bits)
+        local value = field and decode and decode(data, at, item.bits)
+        if value then
+            if not span or span ~= item.span then -- ranges are slow to make
+                span, range = item.span, place(at, at + item.bits)
+            end
+            local leaf = node.is_bare and add(tree, field, range, value)
+                or add_value(tree, node, range, value)
+            if node.least or item.is_surplus then
+                remark(leaf, item, value)
+            end
+            if are_borrowed then
+                leaf:set_generated()
+            end
+        elseif item.inside then
+            span, range = nil, place(at, at + item.bits)
             local subtree = field and add(tree, field, range) or add(tree, range, node.title)
             if node.entry then
                 append_text(subtree, (" (%d)"):format(#item.inside))
             end
             add_items(subtree, item.inside, data, at, place, are_borrowed)
-        elseif field then
-            local value = value_of(item, data, at)
-            if value then
-                local leaf = add_value(tree, node, place(at, at + item.bits), value)
-                if node.least or item.is_surplus then
-                    remark(leaf, item, value)
-                end
-                if are_borrowed then
-                    leaf:set_generated()
-                end
-            end
-        elseif node.spare and bits.any(data, at, item.bits) then
+        elseif node.spare and items.is_set(item, data, at) then
             local text = "Spare bits: " .. display.plain(value_of(item, data, at))
             add(tree, place(at, at + item.bits), text)
         end
@@ -150,7 +152,7 @@ end
 
 local function add_doubtful(tree, item, data, at, place)
     local node, range = item.node, place(at, at + item.bits)
-    if item.inside or not node.decode then
+    if not item.decode then
         local subtree = tree:add(range, node.title)
         for _, member in ipairs(item.inside or {}) do
             add_doubtful(subtree, member, data, at + member.at, place)

@@ -4,8 +4,6 @@
 local items = require("core.items")
 local rules = require("definitions").roles
 
-local value_of = items.value
-
 local roles = {}
 
 local function has_role(item)
@@ -24,7 +22,7 @@ local function number_in_order(node, numbers, count)
     return count
 end
 
--- By role: {item, at, next}, in declared order. A value in a list does not speak for its record.
+-- By role: {node, decode, at, bits, next}, in declared order. A value in a list does not speak for its record.
 local function places_in(shape)
     local root, found, listed = shape.node, items.gather(shape, has_role, is_list), {}
     if not root.declared then
@@ -32,26 +30,33 @@ local function places_in(shape)
         number_in_order(root, root.declared, 0)
     end
     for index, item in ipairs(found) do
-        listed[index] = { item = item, at = found.at[index], rank = root.declared[item.node.name] }
+        listed[index] = {
+            node = item.node, decode = item.decode, at = found.at[index], bits = item.bits,
+            rank = root.declared[item.node.name],
+        }
     end
     table.sort(listed, function(one, other) return one.rank > other.rank end)
     local places = {}
     for _, place in ipairs(listed) do
-        local role = place.item.node.role
+        local role = place.node.role
         place.next, places[role] = places[role], place
     end
     shape.roles = places
     return places
 end
 
+function roles.of(shape)
+    return shape.roles or places_in(shape)
+end
+
 -- The first value of a role, its node and its bits. A blank text is no value.
 local function first(record, role)
     local place = (record.shape.roles or places_in(record.shape))[role]
     while place do
-        local item, at = place.item, record.from + place.at
-        local value = value_of(item, record.data, at)
+        local at = record.from + place.at
+        local value = place.decode(record.data, at, place.bits)
         if value and value ~= "" then
-            return value, item.node, at, item.bits
+            return value, place.node, at, place.bits
         end
         place = place.next
     end
@@ -67,9 +72,9 @@ function roles.each(record, role, visit)
     while record do
         local place = (record.shape.roles or places_in(record.shape))[role]
         while place do
-            local value = value_of(place.item, record.data, record.from + place.at)
+            local value = place.decode(record.data, record.from + place.at, place.bits)
             if value then
-                visit(place.item.node, value)
+                visit(place.node, value)
             end
             place = place.next
         end

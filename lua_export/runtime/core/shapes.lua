@@ -7,7 +7,7 @@ local bits = require("core.bits")
 local items = require("core.items")
 local reader = require("core.reader")
 
-local byte, POWER = string.byte, bits.POWER
+local byte, POWER, is_outside = string.byte, bits.POWER, items.is_outside
 
 local shapes = {}
 
@@ -39,17 +39,14 @@ local function remember(node, shape, looks, data, from)
     branch[key] = shape
 end
 
-local function recalled(node, data, first)
-    local branch = known[node]
-    while branch and branch.index do
-        local octet = byte(data, first + branch.index)
-        branch = octet and branch[octet % branch.modulus - octet % branch.unit]
-    end
-    return branch
-end
-
 local function shape_at(node, data, first, stop)
-    local shape = recalled(node, data, first)
+    local shape = known[node]
+    local index = shape and shape.index
+    while index do
+        local octet = byte(data, first + index)
+        shape = octet and shape[octet % shape.modulus - octet % shape.unit]
+        index = shape and shape.index
+    end
     if shape and shape.bits <= (stop - first) * 8 then
         return shape
     end
@@ -87,10 +84,12 @@ end
 local function search(may_hold, holds, skips)
     return function(record)
         local shape = record.shape
-        local listed = shape[holds] or items.gather(shape, may_hold, skips)
-        shape[holds] = listed
+        if not shape[holds] then
+            shape[holds] = items.gather(shape, may_hold, skips)
+        end
+        local listed, data, from = shape[holds], record.data, record.from
         for index = 1, #listed do
-            if holds(listed[index], record.data, record.from + listed.at[index]) then
+            if holds(listed[index], data, from + listed.at[index]) then
                 return listed[index].node
             end
         end
@@ -100,12 +99,12 @@ end
 
 shapes.out_of_range = search(
     function(item) return item.node.least end,
-    function(item, data, at) return items.is_outside(item.node, items.value(item, data, at)) end)
+    function(item, data, at) return is_outside(item.node, item.decode(data, at, item.bits)) end)
 
 -- Expansions and registers have editions of their own, so their spare bits are passed over.
 shapes.set_spare = search(
     function(item) return item.node.spare end,
-    function(item, data, at) return bits.any(data, at, item.bits) end,
+    items.is_set,
     function(node) return node.kind == "expansion" or node.kind == "view" end)
 
 -- A field whose bits stand for no value.

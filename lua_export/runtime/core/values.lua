@@ -1,54 +1,61 @@
--- For each kind of element, a maker of its `decode(data, at, count)`, which gives the value of the
--- `count` bits at `at` in `data`, or nil for no value.
+-- Decoders: `decode(data, at, count)` gives the value of the `count` bits at `at` in `data`, or nil
+-- for no value. Each is made for one node, and for the bits that it must `skip` in its first byte.
 local bits = require("core.bits")
 local tables = require("definitions").tables
 
 local take, POWER = bits.take, bits.POWER
-local char, concat, floor = string.char, table.concat, math.floor
+local char, format, sub = string.char, string.format, string.sub
+local concat, floor = table.concat, math.floor
 
 local values, makers = {}, {}
 
-local function take_signed(data, at, count)
-    local raw = take(data, at, count)
-    return raw >= POWER[count - 1] and raw - POWER[count] or raw
+local MOST_TEXTS = 1024 -- that a field remembers
+
+local function integer(skip, count, is_signed)
+    local unsigned, half = bits.taker(skip, count), POWER[count - 1]
+    return is_signed and function(data, at)
+        local raw = unsigned(data, at)
+        return raw >= half and raw - 2 * half or raw
+    end or unsigned
 end
 
 -- A Lua number may hold only 53 bits, so a wide one is read in two parts.
-local function wide(take_high, new)
-    return function(data, at, count)
-        return new(take_high(data, at, count - 32)) * POWER[32] + take(data, at + count - 32, 32)
+local function wide(skip, node)
+    local count, new = node.bits, node.divisor and tonumber or Int64.new
+    local high = integer(skip, count - 32, node.signed)
+    return function(data, at)
+        return new(high(data, at)) * POWER[32] + take(data, at + count - 32, 32)
     end
 end
 
-function makers.number(node)
+function makers.number(node, skip)
     local multiplier, divisor = node.multiplier, node.divisor
-    local steps = node.signed and take_signed or take
-    if node.bits > 32 then
-        steps = wide(steps, divisor and tonumber or Int64.new)
-    end
+    local steps = node.bits > 32 and wide(skip, node) or integer(skip, node.bits, node.signed)
     if not divisor then
         return steps
     end
     local offset = node.offset * divisor
-    return function(data, at, count)
-        return (steps(data, at, count) * multiplier + offset) / divisor
+    return function(data, at)
+        return (steps(data, at) * multiplier + offset) / divisor
     end
 end
 
-function makers.tabulated(node)
-    local known
-    return function(data, at, count)
-        known = known or tables[node.table]()
-        return known[count > 0 and take(data, at, count) + 1 or 1] or nil
+function makers.tabulated(node, skip)
+    local raw = bits.taker(skip, node.bits)
+    return function(data, at)
+        node.values = node.values or tables[node.table]()
+        return node.values[raw(data, at) + 1] or nil
     end
 end
 
 -- Digits are aligned to the right, so the first may have fewer bits, or none.
-function makers.digits(node)
+function makers.digits(node, skip)
+    if node.bits <= 28 then
+        local layout, raw = node.layout, bits.taker(skip, node.bits)
+        return function(data, at) return format(layout, raw(data, at)) end
+    end
     return function(data, at, count)
-        if count <= 28 then
-            return node.layout:format(take(data, at, count))
-        elseif node.digit == "%x" and at % 8 + count % 8 == 0 then
+        if node.digit == "%x" and at % 8 + count % 8 == 0 then
             return bits.hex(data:sub(at / 8 + 1, (at + count) / 8))
         end
         local parts, stop = {}, at + count
@@ -65,7 +72,7 @@ local function utf8_of(code)
     return code < 0x80 and char(code) or char(0xC0 + floor(code / 64), 0x80 + code % 64)
 end
 
-function makers.text(node)
+local function spelling(node)
     local width, characters, is_padding = node.character_bits, {}, {}
     for raw = 0, POWER[width] - 1 do
         local code = node.alphabet and node.alphabet:byte(raw + 1) or raw
@@ -86,6 +93,23 @@ function makers.text(node)
     end
 end
 
+-- The same call signs come again and again.
+function makers.text(node, skip)
+    local spell, size = spelling(node), math.ceil((skip + node.bits) / 8)
+    local known, count = {}, 0
+    return function(data, at)
+        local first = (at - skip) / 8
+        local raw = sub(data, first + 1, first + size)
+        if not known[raw] then
+            if count == MOST_TEXTS then
+                known, count = {}, 0
+            end
+            known[raw], count = spell(data, at, node.bits), count + 1
+        end
+        return known[raw]
+    end
+end
+
 function makers.rest()
     return function(data, at, count)
         return bits.hex(data:sub(floor(at / 8) + 1, floor((at + count) / 8)))
@@ -99,9 +123,27 @@ function makers.explicit()
     end
 end
 
--- Gives a node its `decode`, and both ends of its range if it has either.
+-- nil for a node that is no value.
+function values.decoder(node, skip)
+    local decoders = node.decoders
+    if decoders and not decoders[skip] then
+        decoders[skip] = makers[node.kind](node, skip)
+    end
+    return decoders and decoders[skip]
+end
+
+-- For a value that is there only if the status bit, `distance` bits from it, is set.
+function values.gated(decode, distance)
+    return function(data, at, count)
+        return take(data, at + distance, 1) == 1 and decode(data, at, count) or nil
+    end
+end
+
+-- Gives a node room for its decoders, and both ends of its range if it has either. A value
+-- `is_bare` if it goes into the tree as it is.
 function values.prepare(node)
-    node.decode = makers[node.kind] and makers[node.kind](node)
+    node.decoders = makers[node.kind] and {}
+    node.is_bare = not (node.unit or node.convert or node.minimum or node.maximum or node.below)
     if node.minimum or node.maximum or node.below then
         node.least = node.minimum or -math.huge
         node.most = math.min(node.maximum or math.huge, node.below or math.huge)
