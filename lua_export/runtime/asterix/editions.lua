@@ -197,15 +197,15 @@ local function at_frame(history, frame)
     return history[index]
 end
 
-local function from_evidence(flow, block, source, pinfo)
-    local category = categories[block.category]
+local function from_evidence(packet, block, source)
+    local flow, category = packet.flow, categories[block.category]
     flow.senders = flow.senders or {}
     local senders = flow.senders[block.category] or {}
     flow.senders[block.category] = senders
     senders[source] = senders[source] or {}
-    local evidence = pinfo.visited and at_frame(senders[source], pinfo.number)
+    local evidence = packet.is_visited and at_frame(senders[source], packet.number)
     if not evidence then
-        evidence = learn(senders[source], block, source, pinfo.number)
+        evidence = learn(senders[source], block, source, packet.number)
         if #evidence > (senders.leader and #senders.leader or 3) then
             senders.leader = evidence
         end
@@ -223,23 +223,23 @@ local function from_evidence(flow, block, source, pinfo)
         edition = evidence.edition,
         why = "the newest that fits",
         -- With few blocks, misfits may be mere damage; but on a first pass more may be to come.
-        unfitting = evidence.mostly_misfits and not (few and pinfo.visited),
+        unfitting = evidence.mostly_misfits and not (few and packet.is_visited),
         guessed_from = few and #category.candidates > 1 and blocks,
     }
 end
 
 -- Gives {edition, why}; with `unfitting`, the edition is only the nearest of those that misfit.
-function editions.choose(flow, block, pinfo)
+function editions.choose(packet, block)
     local stated = preferences.editions[block.category]
     if stated then
         return { edition = stated, why = "as set in the preferences" }
     end
-    local source = source_of(block)
+    local flow, source = packet.flow, source_of(block)
     local preset = flow.preset and flow.preset.editions and flow.preset.editions[block.category]
     if preset and preset[source] then
-        return at_frame(preset[source], pinfo.number)
+        return at_frame(preset[source], packet.number)
     end
-    return from_evidence(flow, block, source, pinfo)
+    return from_evidence(packet, block, source)
 end
 
 return editions

@@ -17,7 +17,7 @@ local categories, counted = rules.categories, display.counted
 -- A longer block is waited for only if no good one begins inside it.
 local USUAL_LENGTH = 2048
 
--- `packet` is {tvb, data, pinfo, flow, tree, place, line}.
+-- `packet` is {tvb, data, pinfo, number, is_visited, flow, tree, place, line}.
 
 local function add_bytes(packet, name, first, stop, suffix)
     return display.framing(packet.tree, name, packet.place, first * 8, stop * 8, nil, suffix)
@@ -54,7 +54,7 @@ end
 
 local function add_records(packet, tree, block, name)
     local category, line = categories[block.category], packet.line
-    local choice = editions.choose(packet.flow, block, packet.pinfo)
+    local choice = editions.choose(packet, block)
     local reading = editions.read(block, choice.edition)
     if reading.fault then
         local text = ("%s (edition %s)"):format(reading.fault.text, choice.edition)
@@ -78,7 +78,7 @@ local function add_records(packet, tree, block, name)
     end
     if category.may_omit_source then
         complete_sources(reading)
-    elseif category.announces and not packet.pinfo.visited then
+    elseif category.announces and not packet.is_visited then
         editions.take_announcements(reading)
     end
     local title = name .. " record"

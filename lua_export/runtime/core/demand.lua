@@ -1,7 +1,8 @@
 -- What Wireshark asks of the packet in hand. Tree items and texts are the cost of dissecting, so
 -- only those are made that an open tree, a filter, a colour rule, a column or a tap will use.
 --
--- Nothing tells a dissector that a filter has changed, so it must ask again for every packet.
+-- Nothing tells a dissector that a filter has changed, so it must ask again for every packet. Only
+-- on a first pass without a window can nothing change, and there the answers are kept.
 local items = require("core.items")
 local protocols = require("core.protocols")
 
@@ -11,19 +12,35 @@ local referenced = TreeItem.referenced
 -- asked for, and `pinfo` is that of the packet.
 local demand = {}
 
-local root, serial, atcap = nil, 0, nil
-local unlabelled = {} -- by protocol: the serial of the last packet in which its label had no use
+local HAS_WINDOW = gui_enabled()
 
-function demand.begin(tree, pinfo)
-    root, serial = tree, serial + 1
-    demand.tree, demand.pinfo = tree.visible, pinfo
-    atcap = atcap or protocols.atcap.dissector
-    demand.common = referenced(tree, atcap)
-end
+-- Answers hold while the serial stays the same.
+local root, serial, is_steady, atcap = nil, 0, false, nil
+local unlabelled = {} -- by protocol: the last serial at which its label had no use
+local asked, answers = {}, {} -- by field: the serial, and what Wireshark said then
 
 -- Takes a field; or a protocol's dissector, which stands for the protocol and all its fields.
 function demand.has(field)
-    return referenced(root, field)
+    if asked[field] ~= serial then
+        asked[field], answers[field] = serial, referenced(root, field)
+    end
+    return answers[field]
+end
+
+function demand.begin(tree, pinfo, is_visited)
+    local is_shown, was_steady = tree.visible, is_steady
+    atcap = atcap or protocols.atcap.dissector
+    local is_common = referenced(tree, atcap)
+    is_steady = not (HAS_WINDOW or is_visited)
+    local is_alike = is_shown == demand.tree and is_common == demand.common
+    if not (is_steady and was_steady and is_alike) then
+        serial = serial + 1
+    end
+    root, demand.tree, demand.common, demand.pinfo = tree, is_shown, is_common, pinfo
+end
+
+function demand.forget()
+    is_steady = false
 end
 
 -- Whether a protocol's label is printed, as by `tshark -e`. Wireshark keeps a label only if it is.

@@ -10,6 +10,8 @@ local samples = require("core.samples")
 local summary = require("core.summary")
 
 local atcap = protocols.atcap
+-- Methods are slow to look up on each object.
+local add, captured_length, raw = TreeItem.add, Tvb.len, Tvb.raw
 
 -- Each tree item leaves garbage with a finalizer; collecting it sooner saves time and memory.
 -- A Lua without these settings only runs slower.
@@ -31,7 +33,8 @@ end
 local function open_packet(tvb, pinfo, flow)
     flow = flow or flows.of(pinfo)
     return {
-        tvb = tvb, data = tvb:len() > 0 and tvb:raw() or "", pinfo = pinfo, flow = flow,
+        tvb = tvb, data = captured_length(tvb) > 0 and raw(tvb) or "", pinfo = pinfo, flow = flow,
+        number = pinfo.number, is_visited = pinfo.visited,
         place = display.place, tree = false, format = false, line = false,
     }
 end
@@ -40,10 +43,10 @@ local function dissect(format, packet, tree)
     if packet.pinfo.in_error_pkt then -- what ICMP quotes was sent before, and may be cut short
         return 0
     end
-    demand.begin(tree, packet.pinfo)
+    demand.begin(tree, packet.pinfo, packet.is_visited)
     display.take_in_hand(packet.tvb)
     local range = display.place(0, 8 * #packet.data)
-    packet.tree = tree:add(format.proto, range)
+    packet.tree = add(tree, format.proto, range)
     if demand.common then -- so that the filter `atcap` matches
         packet.tree:add(atcap, range):set_hidden()
     end
@@ -169,6 +172,7 @@ end
 
 function atcap.init()
     flows.forget()
+    demand.forget()
     for _, family in ipairs(families) do
         if family.forget then
             family.forget()

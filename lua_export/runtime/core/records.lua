@@ -8,7 +8,7 @@ local shapes = require("core.shapes")
 local summary = require("core.summary")
 local ROLE_FIELDS = require("definitions").roles.fields
 
-local value_of = items.value
+local value_of, is_outside = items.value, items.is_outside
 -- TreeItem's methods, which are slow to look up on each item.
 local add, append_text = TreeItem.add, TreeItem.append_text
 
@@ -33,7 +33,7 @@ end
 local function remark(tree, item, value)
     if item.is_surplus then
         display.complain(tree, "beyond_edition", item.node.name .. " is beyond the edition")
-    elseif items.is_outside(item.node, value) then
+    elseif is_outside(item.node, value) then
         display.complain(tree, "out_of_range", item.node.name .. " is out of range")
     end
 end

@@ -22,7 +22,8 @@ local function number_in_order(node, numbers, count)
     return count
 end
 
--- By role: {node, decode, at, bits, next}, in declared order. A value in a list does not speak for its record.
+-- By role: {node, decode, at, bits, next}, in declared order. A value in a list does not speak for
+-- its record.
 local function places_in(shape)
     local root, found, listed = shape.node, items.gather(shape, has_role, is_list), {}
     if not root.declared then

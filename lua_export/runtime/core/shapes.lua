@@ -6,13 +6,14 @@
 local bits = require("core.bits")
 local items = require("core.items")
 local reader = require("core.reader")
+local values = require("core.values")
 
 local byte, POWER, is_outside = string.byte, bits.POWER, items.is_outside
 
 local shapes = {}
 
 -- Real senders need a few hundred shapes. Noise has no end of them, so all are then forgotten.
-local MOST_REMEMBERED = 200000 -- bytes of records
+local MOST_REMEMBERED = 200000 -- bytes of records, and octets that lead to them
 
 local known, remembered = {}, 0 -- by node: the first decision, or its only shape
 
@@ -39,12 +40,21 @@ local function remember(node, shape, looks, data, from)
     branch[key] = shape
 end
 
+-- Where an octet leads in which only some bits count. Next time the whole octet will do.
+local function branch_for(decision, octet)
+    local branch = octet and decision[octet % decision.modulus - octet % decision.unit]
+    if branch then
+        decision[octet], remembered = branch, remembered + 1
+    end
+    return branch
+end
+
 local function shape_at(node, data, first, stop)
     local shape = known[node]
     local index = shape and shape.index
     while index do
         local octet = byte(data, first + index)
-        shape = octet and shape[octet % shape.modulus - octet % shape.unit]
+        shape = shape[octet] or branch_for(shape, octet)
         index = shape and shape.index
     end
     if shape and shape.bits <= (stop - first) * 8 then
@@ -97,9 +107,37 @@ local function search(may_hold, holds, skips)
     end
 end
 
-shapes.out_of_range = search(
-    function(item) return item.node.least end,
-    function(item, data, at) return is_outside(item.node, item.decode(data, at, item.bits)) end)
+local function has_range(item)
+    return item.node.least
+end
+
+local function ranged_in(shape)
+    local ranged = items.gather(shape, has_range)
+    ranged.octets, ranged.surely_inside = {}, {}
+    for index, item in ipairs(ranged) do
+        local at = ranged.at[index]
+        ranged.octets[index] = math.floor(at / 8) + 1
+        ranged.surely_inside[index] = values.surely_inside(item.node, at % 8)
+    end
+    shape.ranged = ranged
+    return ranged
+end
+
+-- A search like the others, but quicker: it is made of every record, whatever is asked for.
+function shapes.out_of_range(record)
+    local ranged = record.shape.ranged or ranged_in(record.shape)
+    local data, first = record.data, record.from / 8
+    local octets, surely_inside = ranged.octets, ranged.surely_inside
+    for index = 1, #octets do
+        if not surely_inside[index][byte(data, first + octets[index]) or 0] then
+            local item = ranged[index]
+            if is_outside(item.node, items.value(item, data, record.from + ranged.at[index])) then
+                return item.node
+            end
+        end
+    end
+    return nil
+end
 
 -- Expansions and registers have editions of their own, so their spare bits are passed over.
 shapes.set_spare = search(

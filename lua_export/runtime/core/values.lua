@@ -1,6 +1,7 @@
 -- Decoders: `decode(data, at, count)` gives the value of the `count` bits at `at` in `data`, or nil
 -- for no value. Each is made for one node, and for the bits that it must `skip` in its first byte.
 local bits = require("core.bits")
+local is_outside = require("core.items").is_outside
 local tables = require("definitions").tables
 
 local take, POWER = bits.take, bits.POWER
@@ -139,14 +140,46 @@ function values.gated(decode, distance)
     end
 end
 
--- Gives a node room for its decoders, and both ends of its range if it has either. A value
--- `is_bare` if it goes into the tree as it is.
+-- Whether a number whose first byte is `octet` lies in its range, whatever its other bits are.
+local function is_surely_inside(node, skip, octet)
+    local decode, more = values.decoder(node, skip), floor((skip + node.bits - 1) / 8)
+    for _, filler in ipairs({ "\0", "\255" }) do
+        if is_outside(node, decode(char(octet) .. filler:rep(more), skip, node.bits)) then
+            return false
+        end
+    end
+    return true
+end
+
+-- By a value's first byte: true if that alone shows it to be in range, as it mostly does.
+function values.surely_inside(node, skip)
+    node.surely_inside[skip] = node.surely_inside[skip] or setmetatable({}, {
+        __index = function(known, octet)
+            known[octet] = node.kind == "number" and is_surely_inside(node, skip, octet)
+            return known[octet]
+        end,
+    })
+    return node.surely_inside[skip]
+end
+
+-- The extremes of a number, signed or not, begin with one of these bytes.
+local function can_leave_range(node)
+    local inside = values.surely_inside(node, 0)
+    return not (inside[0x00] and inside[0x7F] and inside[0x80] and inside[0xFF])
+end
+
+-- Gives a node room for its decoders, and both ends of its range if its bits can exceed one. A
+-- value `is_bare` if it goes into the tree as it is.
 function values.prepare(node)
     node.decoders = makers[node.kind] and {}
-    node.is_bare = not (node.unit or node.convert or node.minimum or node.maximum or node.below)
+    node.is_bare = not (node.unit or node.convert)
     if node.minimum or node.maximum or node.below then
         node.least = node.minimum or -math.huge
         node.most = math.min(node.maximum or math.huge, node.below or math.huge)
+        node.surely_inside = {}
+        if not can_leave_range(node) then
+            node.least, node.most, node.surely_inside = nil, nil, nil
+        end
     end
 end
 
