@@ -3,7 +3,8 @@
 --
 -- Items hold no values, so records of one shape share them. A value is decoded when it is asked
 -- for, by the item's `decode`. If a status bit says whether there is one, its `gate` is how far
--- away that bit lies. Neighbours with the same `span` lie in the same bytes.
+-- away that bit lies. Neighbours with the same `span` lie in the same bytes. Some values can also
+-- be looked up `by_octet`.
 local bits = require("core.bits")
 
 local items = {}

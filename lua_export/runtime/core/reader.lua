@@ -46,6 +46,7 @@ local function add(holder, node, from, to, inside)
         -- A whole layer has no key. Its carrier may spread its bits among others.
         span = holder.item.node.key and first * 65536 + stop,
     }
+    item.by_octet = item.span and item.decode and values.by_octet(node, from % 8) or nil
     holder[#holder + 1] = item
     return item
 end
@@ -104,7 +105,7 @@ local function read_element(node, at, holder)
     if is_flag(status) then
         local item = add(holder, node, at, to)
         item.gate = holder.from + status.at - at
-        item.decode = values.gated(item.decode, item.gate)
+        item.decode, item.by_octet = values.gated(item.decode, item.gate), nil
     elseif not when or (value_at(holder, when) or 0) ~= 0 then
         add(holder, node, at, to)
     end

@@ -8,7 +8,7 @@ local shapes = require("core.shapes")
 local summary = require("core.summary")
 local ROLE_FIELDS = require("definitions").roles.fields
 
-local value_of, is_outside = items.value, items.is_outside
+local byte, value_of, is_outside = string.byte, items.value, items.is_outside
 -- TreeItem's methods, which are slow to look up on each item.
 local add, append_text = TreeItem.add, TreeItem.append_text
 
@@ -39,32 +39,41 @@ local function remark(tree, item, value)
 end
 
 local function add_items(tree, inside, data, from, place, are_borrowed)
-    local span, range
+    local span, range, octet -- neighbours in the same bytes share these: ranges are slow to make
     for index = 1, #inside do
         local item = inside[index]
-        local node, at, decode = item.node, from + item.at, item.decode
-        local field = node.field
-        local value = field and decode and decode(data, at, item.bits)
-        if value then
-            if not span or span ~= item.span then -- ranges are slow to make
+        local by_octet, node = item.by_octet, item.node
+        if by_octet and not are_borrowed then
+            if span ~= item.span then
+                local at = from + item.at
                 span, range = item.span, place(at, at + item.bits)
+                octet = byte(data, (at - at % 8) / 8 + 1)
             end
-            local leaf = node.is_bare and add(tree, field, range, value)
-                or add_value(tree, node, range, value)
-            if node.least or item.is_surplus then
-                remark(leaf, item, value)
-            end
-            if are_borrowed then
-                leaf:set_generated()
-            end
+            add(tree, node.field, range, by_octet[octet])
         elseif item.inside then
-            span, range = nil, place(at, at + item.bits)
-            local subtree = field and add(tree, field, range) or add(tree, range, node.title)
+            local at, field = from + item.at, node.field
+            local whole = place(at, at + item.bits)
+            local subtree = field and add(tree, field, whole) or add(tree, whole, node.title)
             if node.entry then
                 append_text(subtree, (" (%d)"):format(#item.inside))
             end
             add_items(subtree, item.inside, data, at, place, are_borrowed)
-        elseif node.spare and items.is_set(item, data, at) then
+        elseif node.field and item.decode then
+            local at, size = from + item.at, item.bits
+            local value = item.decode(data, at, size)
+            if value then
+                local its = span and span == item.span and range or place(at, at + size)
+                local leaf = node.is_bare and add(tree, node.field, its, value)
+                    or add_value(tree, node, its, value)
+                if node.least or item.is_surplus then
+                    remark(leaf, item, value)
+                end
+                if are_borrowed then
+                    leaf:set_generated()
+                end
+            end
+        elseif node.spare and items.is_set(item, data, from + item.at) then
+            local at = from + item.at
             local text = "Spare bits: " .. display.plain(value_of(item, data, at))
             add(tree, place(at, at + item.bits), text)
         end

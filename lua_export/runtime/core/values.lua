@@ -133,6 +133,24 @@ function values.decoder(node, skip)
     return decoders and decoders[skip]
 end
 
+local by_octet = {}
+
+-- Most of a tree is flags and small codes. For those, a table of the value by its byte.
+function values.by_octet(node, skip)
+    if node.kind ~= "number" or skip + node.bits > 8 or not (node.field and node.is_bare)
+        or node.signed or node.divisor or node.least then
+        return nil
+    end
+    local key = node.bits * 8 + skip
+    if not by_octet[key] then
+        by_octet[key] = {}
+        for octet = 0, 255 do
+            by_octet[key][octet] = floor(take(char(octet), skip, node.bits))
+        end
+    end
+    return by_octet[key]
+end
+
 -- For a value that is there only if the status bit, `distance` bits from it, is set.
 function values.gated(decode, distance)
     return function(data, at, count)
