@@ -31,6 +31,7 @@ io.stderr:flush()
 SCRIPT_NAME = "atcap-on-trial.lua"
 NOT_LOADED = "tshark did not load the plugin"
 LONGEST_COMPLAINT = 600
+UNREADABLE = (2, 14)  # what versions of tshark exit with when they cannot read a file to its end
 
 
 def find_tshark(stated: str | None = None) -> str | None:
@@ -60,12 +61,13 @@ def folders(tshark: str) -> dict[str, str]:
 
 
 def trees(
-    tshark: str, plugin: str, capture: Path, options: Sequence[str] = ()
+    tshark: str, plugin: str, capture: Path, options: Sequence[str] = (), is_cut_short: bool = False
 ) -> Iterator[tuple[int, Tree]]:
     """Each packet's number and top-level protocols, under default preferences and that plugin.
 
     A tshark that dies or does not load the plugin raises InputError, and never looks like one
-    that found nothing.
+    that found nothing. Of a capture that `is_cut_short` it gives every whole packet, as atcap does,
+    and then fails; that is no fault.
     """
     from lua_export.tree_capture import TreeCapture
 
@@ -83,7 +85,7 @@ def trees(
                     _check_plugin(packets.complaints)
                 frame = int(tree["frame"]["frame.number"])
                 yield frame, tree
-        _check_ending(packets.exit_code, packets.complaints, frame)
+        _check_ending(packets.exit_code, packets.complaints, frame, is_cut_short)
 
 
 def lua_error(tree: Tree) -> str | None:
@@ -114,7 +116,7 @@ def _check_plugin(complaints: list[str]) -> None:
         raise InputError(f"{NOT_LOADED}{_quoted(complaints)}")
 
 
-def _check_ending(code: int, complaints: list[str], frame: int) -> None:
+def _check_ending(code: int, complaints: list[str], frame: int, may_fail: bool) -> None:
     when = f"after frame {frame:,}" if frame else "before the first packet"
     # A shell script around tshark gives 128 more than the signal; Windows, a status above that.
     if code < 0 or code > 128:
@@ -127,6 +129,5 @@ def _check_ending(code: int, complaints: list[str], frame: int) -> None:
             f"{NOT_LOADED}, nor any script. It must be built with Lua, and since 4.4 it loads no"
             f" scripts for root{_quoted(complaints)}"
         )
-    # Of a file that is cut short it has given every whole packet, as atcap does.
-    if code and not any("cut short" in line for line in complaints):
+    if code and not (may_fail and code in UNREADABLE):
         raise InputError(f"tshark failed with exit code {code} {when}{_quoted(complaints)}")

@@ -44,12 +44,15 @@ def atcap_records(reader: Reader, with_roles: bool = False) -> Iterator[Values]:
                 yield Values(frame, protocol, values, in_stream)
 
 
-def wireshark_records(program: str, capture: str, presets: Presets) -> Iterator[Values]:
+def wireshark_records(
+    program: str, capture: str, presets: Presets, is_cut_short: bool = False
+) -> Iterator[Values]:
     """With a plugin and a configuration of its own, so that nothing installed or set matters."""
     reader = TreeReader(with_roles=True)
     options = ["-J", " ".join(["frame", *(f"atcap_{key}" for key in format_keys().values())])]
     options += ["-o", "tcp.reassemble_out_of_order:TRUE"]
-    for frame, tree in tshark.trees(program, plugin.plugin_text(presets), Path(capture), options):
+    text = plugin.plugin_text(presets)
+    for frame, tree in tshark.trees(program, text, Path(capture), options, is_cut_short):
         yield from reader.records(frame, tree)
 
 
@@ -98,7 +101,8 @@ def verify(
             " `atcap read FILE -w copy.pcap` makes a capture"
         )
     ours = atcap_records(Reader([capture], settings, Diagnoses()), with_roles=True)
-    theirs = wireshark_records(program, capture, presets)
+    is_cut_short = ("file-cut-short", "") in diagnoses.tallies
+    theirs = wireshark_records(program, capture, presets, is_cut_short)
     if damage:
         text = "Wireshark reads a recording only up to its damage, so the rest is not compared"
         diagnoses.note("not-compared", text, damage)

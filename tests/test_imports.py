@@ -45,6 +45,7 @@ ENGINES = [
     "atcap/output",
     "atcap/parquet",
     "replay",
+    "lua_export",
 ]
 PROTOCOLS = ("dissectors.asterix", "dissectors.dabs", "dissectors.cidin")
 
@@ -87,6 +88,14 @@ def test_a_module_that_hides_a_package_is_named(name, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode != 0
     assert f"{name}.py hides atcap's package '{name}'" in done.stderr
+
+
+def test_a_module_that_hides_the_exporter_is_named(tmp_path):
+    (tmp_path / "lua_export.py").write_text("")
+    command = [*ATCAP, "lua", "export", "-o", "plugin"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode != 0
+    assert "lua_export.py hides atcap's package 'lua_export'" in done.stderr
 
 
 def test_dissectors_do_no_network_io_and_print_nothing():

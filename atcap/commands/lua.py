@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from atcap.console.options import decoding_options, examples
+from atcap.packages import secure
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -26,6 +27,7 @@ tshark_option = click.option(
 @click.group("lua", epilog=examples("atcap lua install", "atcap lua verify capture.pcap"))
 def command() -> None:
     """Make, install and verify the Wireshark plugin."""
+    secure("lua_export")
 
 
 def _write(put: Callable[[str], Path], captures: tuple[str, ...], settings: Settings) -> None:
