@@ -9,7 +9,8 @@ from benchmarks.harness import ATCAP, by_turns, report
 FEW, MANY, MORE = 4000, 50_000, 100_000
 FLAT = 1.15  # how much more memory twice the connections may take
 TCP, UDP = 6, 17
-BLOCK = bytes.fromhex("3000ad" + "d140 0102 9c4000 0a004000 10c236d41820" * 10)
+BLOCK = bytes.fromhex("300014 d140 0102 9c4000 0a004000 10c236d41820")
+PADDED = 240  # bytes of a frame; with less, filling those chunks would take minutes
 
 
 def flows(protocol: int, count: int, folder: Path) -> Path:
@@ -22,11 +23,10 @@ def flows(protocol: int, count: int, folder: Path) -> Path:
         stream.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 101))
         for number in range(count):
             seconds, milliseconds = divmod(number, 1000)
-            stream.write(
-                struct.pack("<4I", 1_700_000_000 + seconds, milliseconds * 1000, size, size)
-            )
+            stamp = 1_700_000_000 + seconds, milliseconds * 1000
             ends = (10 << 24) + number, (192 << 24) + 0x201
-            stream.write(struct.pack(">BxHxxxxBBxxII", 0x45, size, 64, protocol, *ends) + carried)
+            packet = struct.pack(">BxHxxxxBBxxII", 0x45, size, 64, protocol, *ends) + carried
+            stream.write(struct.pack("<4I", *stamp, PADDED, PADDED) + packet.ljust(PADDED, b"\0"))
     return target
 
 
