@@ -128,6 +128,8 @@ class Joiner:
         self._even_end: Piece | None = None  # the last line of blocks that filled their lines
 
     def add(self, piece: Piece) -> Iterator[Piece]:
+        if not piece.data:
+            return
         joinable = piece.extent in (Extent.LINE, Extent.SCRAP)
         if self._stream and joinable and piece.line == self._last_line + 1 and not piece.time:
             self._last_line = piece.line

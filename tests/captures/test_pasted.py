@@ -390,6 +390,10 @@ def test_a_line_of_a_wrapped_file_that_looks_whole_by_chance(lookalike, at):
     assert read_text(text)[1] == blocks * 2
 
 
+def test_an_empty_string_is_no_payload():
+    assert read_text(each(repr, [PAYLOADS[0], b"", PAYLOADS[1]]))[1:] == (PAYLOADS[:2], "")
+
+
 def test_wrapped_lines_that_begin_alike_by_chance():
     blocks = [PAYLOADS[0], block(48, b"0" * 70)]
     assert read_text(each(lambda p: wrap(p.hex(), 32), blocks))[1] == blocks
