@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
 Item = TypeVar("Item")
-TURN = 0.1  # seconds between looks at whether to stop
+POLL = 0.1  # seconds between looks at whether to stop
 
 
 class Ahead(Generic[Item]):
@@ -34,7 +34,7 @@ class Ahead(Generic[Item]):
     def _put(self, is_item: bool, value: Any) -> bool:
         while not self._closed.is_set():
             with suppress(queue.Full):
-                self._queue.put((is_item, value), timeout=TURN)
+                self._queue.put((is_item, value), timeout=POLL)
                 return True
         return False
 
@@ -47,7 +47,7 @@ class Ahead(Generic[Item]):
     def __iter__(self) -> Iterator[Item]:
         while not self._closed.is_set():
             try:
-                is_item, value = self._queue.get(timeout=TURN)
+                is_item, value = self._queue.get(timeout=POLL)
             except queue.Empty:
                 self.while_waiting()
                 continue

@@ -10,9 +10,9 @@ from typing import Any, Literal
 import numpy as np
 
 from captures.arrays import Bytes, Floats, Ints, Mask, joined, slices
+from captures.times import SECOND
 
 NO_TIME = np.iinfo(np.int64).min
-SECOND = 1_000_000_000
 LARGEST_PACKET = 256 * 1024
 
 # "file" is a plain run of bytes; "recording" holds payloads without addresses; "link" is a

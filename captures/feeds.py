@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from captures import redial, sockets
-from captures.batch import SECOND, Batch, Flow
+from captures.batch import Batch, Flow
 from captures.diagnoses import Diagnoses
 from captures.endpoints import Endpoint, is_group
 from captures.sockets import LINUX, MACOS
 from captures.text import counted
+from captures.times import SECOND
 
 LARGEST_READ = 1 << 16
 READS_IN_TURN = 256  # so that one busy socket does not starve the others

@@ -5,8 +5,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from captures.batch import SECOND
 from captures.diagnoses import Diagnoses
+from captures.times import SECOND
 
 REASSEMBLY_LIMIT = 64 << 20
 LIMIT_NAME = f"the limit of {REASSEMBLY_LIMIT >> 20} MiB held for reassembly"

@@ -8,15 +8,16 @@ import numpy as np
 
 from captures import headers
 from captures.arrays import Ints, Mask, distinct, numbers, places, slices
-from captures.batch import NO_TIME, SECOND, Batch, Flow, Transport, first_time, host_text
+from captures.batch import NO_TIME, Batch, Flow, Transport, first_time, host_text
 from captures.diagnoses import Diagnoses
 from captures.fragments import Fragments
 from captures.headers import IP, LINK_TYPES, Headers
 from captures.pcap import Packets
 from captures.tcp import Reassembler
+from captures.times import DAY_NANOSECONDS, SECOND
 
 # A capture clock that was never set counts from 1970; such times are not dates.
-FIRST_DATE = 365 * 86400 * SECOND
+FIRST_DATE = 365 * DAY_NANOSECONDS
 NAMES = {
     0x0806: "ARP", 0x8809: "LACP", 0x8863: "PPPoE discovery", 0x888E: "802.1X", 0x88CC: "LLDP",
     0x88E5: "MACsec (encrypted)", 0x88F7: "PTP", headers.OTHER_LLC: "LLC",

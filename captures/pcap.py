@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from captures.arrays import Bytes, Ints, Mask, numbers
-from captures.batch import SECOND
 from captures.diagnoses import Diagnoses, InputError
 from captures.framing import Framing, read_records
 from captures.source import HEAD, Source
+from captures.times import SECOND
 
 FILE_HEADER = 24
 # Each magic number gives the byte order, nanoseconds in a tick, and the sizes that a record's

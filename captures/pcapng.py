@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from captures.arrays import Bytes, Ints, Mask, groups, numbers, places
-from captures.batch import LARGEST_PACKET, NO_TIME, SECOND
+from captures.batch import LARGEST_PACKET, NO_TIME
 from captures.diagnoses import Diagnoses
 from captures.framing import Framing, read_records
 from captures.pcap import Packets
 from captures.source import Source
+from captures.times import SECOND
 
 SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, PACKET = 0x0A0D0D0A, 1, 2, 3, 6
 # Wireshark numbers these too: custom blocks, systemd's journal entries and Sysdig's events.

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from captures.arrays import PADDING, Bytes, Floats, Ints, Mask, numbers, octets, padded
-from captures.batch import NO_TIME, SECOND, Batch, Flow
+from captures.batch import NO_TIME, Batch, Flow
 from captures.diagnoses import Diagnoses
 from captures.framing import Framing, Records, read_records
 from captures.source import Source
+from captures.times import DAY, SECOND
 
-DAY = 86400
 RECORDED = Flow("recording")
 FINAL_FOOTER = 0xA5A5A5A5
 GPS_FILLER = b"\xcd "  # most of the file's header

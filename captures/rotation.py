@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
-from captures.batch import SECOND, Flow
+from captures.batch import Flow
 from captures.diagnoses import InputError
 from captures.files import create
+from captures.times import SECOND
 from captures.writers import SUFFIXES, PacketWriter, Payload, capture_writer
 
 KILOBYTE = 1000  # as dumpcap counts it

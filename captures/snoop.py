@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from captures.arrays import Bytes, Ints, Mask, numbers
-from captures.batch import SECOND
 from captures.diagnoses import Diagnoses, InputError
 from captures.foreign import refusal
 from captures.framing import Framing, read_records
 from captures.pcap import Packets
 from captures.source import Source
+from captures.times import SECOND
 
 MAGIC = b"snoop\0\0\0"
 FILE_HEADER, RECORD_HEADER = 16, 24

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import BinaryIO
 
-from captures.batch import SECOND, Flow
+from captures.batch import Flow
 from captures.diagnoses import InputError
 from captures.frames import LARGEST_DATAGRAM, UNADDRESSED, ethernet_frame, llc_frame
+from captures.times import DAY_NANOSECONDS, SECOND
 
 ETHERNET = 1
 SNAP_LENGTH = 262144
 LARGEST_SEGMENT = 32768
-DAY_NANOSECONDS = 86400 * SECOND
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,11 +6,12 @@ from typing import Any, Self
 
 from captures.diagnoses import InputError
 from captures.text import printable
+from captures.times import DAY
 from dissectors import vocabulary as v
 from dissectors.columns.names import walk
 from dissectors.columns.roles import ANY_PROTOCOL, MOTION, ROLE_FIELDS, serves
 from dissectors.decoding.description import Description, Profiles, bit_places
-from dissectors.vocabulary.elements import DAY, ICAO_ALPHABET, Digits
+from dissectors.vocabulary.elements import ICAO_ALPHABET, Digits
 from dissectors.vocabulary.layer import fixed_bits
 from dissectors.vocabulary.sparse import Slots
 from lua_export.literals import Expression, deferred, lines, literal

@@ -1,11 +1,9 @@
 """The plugin as one file: the tables, the presets, and the runtime's modules."""
 
 from importlib.resources import files
-from pathlib import Path
 
-from captures.files import PathName
 from lua_export.definitions import definitions
-from lua_export.install import FIRST_LINE, put
+from lua_export.install import FIRST_LINE
 from lua_export.literals import literal
 from lua_export.presets import Presets
 from lua_export.recordings import layouts
@@ -35,7 +33,3 @@ def plugin_text(presets: Presets) -> str:
     parts = [f'modules["{key}"] = function(require)\n{text}end\n' for key, text in modules.items()]
     loader = (RUNTIME / "loader.lua").read_text(encoding="ascii")
     return "\n".join([FIRST_LINE, "local modules = {}\n", *parts, loader])
-
-
-def write_plugin(folder: PathName, presets: Presets) -> Path:
-    return put(plugin_text(presets), Path(folder))

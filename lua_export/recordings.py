@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 from captures import recordings
 from captures.recordings import Layout, Number
+from captures.times import DAY
 
 
 def _layout(layout: Layout) -> dict[str, object]:
@@ -39,7 +40,7 @@ def layouts() -> dict[str, object]:
     years = recordings.RFF_YEARS
     rff = {"dates": [_date(*each) for each in recordings.RFF_DATES], "years": [years[0], years[-1]]}
     return {
-        "day": recordings.DAY,
+        "day": DAY,
         "final": _layout(recordings.FINAL) | final,
         "gps": _layout(recordings.GPS) | gps,
         "rff": _layout(recordings.RFF) | rff,

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from captures.arrays import Floats, Ints, places
-from captures.batch import SECOND
 from captures.diagnoses import Diagnoses
-from captures.writers import DAY_NANOSECONDS
+from captures.times import DAY_NANOSECONDS, SECOND
 from replay.parcel import Parcel
 from replay.timeline import FRESHEST, LONGEST_LATENCY, RECORD_DISORDER, wrapped
 

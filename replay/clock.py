@@ -2,7 +2,7 @@
 
 import time
 
-from captures.batch import SECOND
+from captures.times import SECOND
 
 # Sleep overshoots by about this much, so the last of each wait is spent watching the clock.
 # Watching for longer makes a busy machine take the processor away at the wrong moment.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from captures.arrays import Floats, places
-from captures.batch import SECOND
+from captures.times import SECOND
 from replay.parcel import Parcel
 
 

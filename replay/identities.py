@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from captures.arrays import Ints, places
-from captures.batch import SECOND
+from captures.times import SECOND
 
 ADDRESSES = 1 << 24
 ADDRESS_STRIDE = 0x9E3779  # odd, and far from any round number, so that clones scatter

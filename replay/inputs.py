@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from captures.arrays import Ints
-from captures.batch import SECOND
 from captures.diagnoses import (
     NOTHING_READABLE,
     UNREADABLE,
@@ -22,7 +21,7 @@ from captures.diagnoses import (
 from captures.inputs import can_be_read_again, separately
 from captures.source import Input, input_name
 from captures.text import counted
-from captures.writers import DAY_NANOSECONDS
+from captures.times import DAY_NANOSECONDS, SECOND
 from dissectors.decoding.reader import Reader
 from replay.ages import Ages
 from replay.parcel import Parcel

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from captures.batch import SECOND
 from captures.diagnoses import Diagnoses, InputError
+from captures.times import SECOND
 from replay.inputs import Playlist
 from replay.parcel import Parcel
 from replay.plan import Plan

@@ -23,7 +23,7 @@ from replay.clock import Clock
 # Takes the first payload that is due and the end of those due; gives how many it sent, at least 1.
 Send = Callable[[int, int], int]
 Stop = Callable[[], None]  # raises if the replay's time is up
-TURN = 0.1  # seconds for which a wait goes unchecked
+POLL = 0.1  # seconds for which a wait goes unchecked
 CLOSING_PATIENCE = 2.0
 FULL_QUEUE_WAIT = 0.0002  # macOS reports a full queue instead of making us wait
 UNADDRESSED_IPV6 = "2001:db8::1"
@@ -122,7 +122,7 @@ class Connection:
         if self._accepts:
             self._say(f"waiting for a client on {self._accepts}")
             with self._socket as server:
-                while not select.select([server], [], [], TURN)[0]:
+                while not select.select([server], [], [], POLL)[0]:
                     pass  # Windows takes Ctrl-C only between waits
                 self._socket, self._accepts = server.accept()[0], ""
         return self._socket
@@ -153,8 +153,8 @@ class TcpStream:
     def _wait(self, to_write: bool) -> None:
         reading, writing = ([self.socket] if wanted else [] for wanted in (self._hears, to_write))
         if not (reading or writing):
-            time.sleep(TURN / 10)
-        elif select.select(reading, writing, [], TURN)[0]:
+            time.sleep(POLL / 10)
+        elif select.select(reading, writing, [], POLL)[0]:
             self._hears = bool(self.socket.recv(1 << 16))
 
     def put(self, data: bytes, stop: Stop) -> None:

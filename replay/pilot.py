@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from captures.arrays import Ints
-from captures.batch import SECOND
+from captures.times import SECOND
 from replay.helm import Helm, Order
 from replay.parcel import Parcel
 from replay.player import Player

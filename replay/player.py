@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from captures.arrays import places
-from captures.batch import SECOND
 from captures.diagnoses import Diagnoses
+from captures.times import SECOND
 from replay.clock import Clock
 from replay.helm import Helm
 from replay.outlets import Away, Outlet, Unsent

@@ -13,7 +13,7 @@ from captures.diagnoses import InputError
 from captures.endpoints import Endpoint
 from captures.feeds import bound_place
 from captures.text import counted
-from replay.outlets import TURN, Away, Outlet, Send, Stop, TcpStream, stuck, unacknowledged
+from replay.outlets import POLL, Away, Outlet, Send, Stop, TcpStream, stuck, unacknowledged
 from replay.plan import Plan
 from replay.totals import Totals
 
@@ -50,7 +50,7 @@ class ReconnectingOutlet(Outlet):
         if not self._stream:
             self._say(f"waiting for {'a client on ' if self._server else ''}{self._place}")
         while not self._connected():
-            time.sleep(TURN / 10)
+            time.sleep(POLL / 10)
 
     def _new_socket(self) -> socket.socket | None:
         if self._dialling:
@@ -105,7 +105,7 @@ class ReconnectingOutlet(Outlet):
                     self._missed += last - first
                     raise Away(last - first)
                 stop()
-                time.sleep(TURN / 10)
+                time.sleep(POLL / 10)
 
         return send
 

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from captures.batch import SECOND, Batch, Flow
+from captures.batch import Batch, Flow
 from captures.copies import Copies
 from captures.diagnoses import Diagnoses, InputError
 from captures.endpoints import Endpoint, is_group
 from captures.feeds import SAMPLING, Arrival, Feeds, as_batch, plain_host
 from captures.text import counted
+from captures.times import SECOND
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.decoder import SAMPLE_PAYLOADS, Decoder
 from dissectors.decoding.settings import Settings
@@ -23,7 +24,7 @@ from replay.rewrite import Rewriter
 from replay.routes import OTHERS, Router
 from replay.timeline import Timeline
 
-TURN = 0.05  # seconds between looks at whether to stop
+POLL = 0.05  # seconds between looks at whether to stop
 FRUITLESS = 10.0  # seconds after which a relay that passes nothing on says so
 
 
@@ -107,7 +108,7 @@ class Relay:
     def _arrivals(self) -> Iterator[list[Arrival]]:
         while not self._feeds.ended:
             self._between()
-            came = self._feeds.poll(TURN)
+            came = self._feeds.poll(POLL)
             others = [each for each in came if (each.flow.src, each.flow.sport) not in self._own]
             if echoes := len(came) - len(others):
                 text = "the relay hears its own packets, and does not send them again"

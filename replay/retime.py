@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from captures.arrays import Floats, Ints, groups, places
-from captures.batch import SECOND
-from captures.recordings import DAY
+from captures.times import DAY, SECOND
 from dissectors.decoding.stamps import FULL_SECONDS, Stamped, Stamps
 from replay.bits import put_bits
 from replay.parcel import Parcel

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.arrays import Ints
-from captures.batch import SECOND
+from captures.times import SECOND
 from replay.parcel import Parcel
 
 NEVER = 1 << 61  # nanoseconds: some seventy years

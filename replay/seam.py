@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from captures.arrays import Floats
-from captures.batch import SECOND
 from captures.diagnoses import Diagnoses, InputError
-from captures.writers import DAY_NANOSECONDS
+from captures.times import DAY_NANOSECONDS, SECOND
 from dissectors.decoding.decoder import Decoder
 from dissectors.decoding.settings import Settings
 from dissectors.decoding.sources import sources

@@ -11,10 +11,10 @@ import numpy as np
 
 from captures.ahead import Ahead
 from captures.arrays import Ints
-from captures.batch import SECOND
 from captures.diagnoses import Diagnoses, InputError
 from captures.endpoints import Endpoint
 from captures.feeds import Feeds, Losses, as_batch
+from captures.times import SECOND
 from captures.writers import CaptureWriter
 from replay.clock import Clock, SimulatedClock
 from replay.faults import Faults, Saboteur

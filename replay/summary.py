@@ -1,7 +1,7 @@
 """What a replay has done, in words."""
 
-from captures.batch import SECOND
 from captures.text import counted
+from captures.times import SECOND
 from replay.totals import Totals
 
 

@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 
 from captures.arrays import Floats, Ints, places
-from captures.batch import NO_TIME, SECOND
-from captures.recordings import DAY, Odometer
+from captures.batch import NO_TIME
+from captures.recordings import Odometer
+from captures.times import DAY, SECOND
 from dissectors.decoding.calendar import nanoseconds
 from dissectors.decoding.chunk import Chunk
 

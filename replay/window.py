@@ -2,12 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, time
+from datetime import datetime, time
 from typing import Literal
 
-from captures.batch import SECOND
 from captures.diagnoses import InputError
-from captures.writers import DAY_NANOSECONDS
+from captures.times import DAY_NANOSECONDS, EPOCH, SECOND, since_1970
 from replay.timeline import Basis
 
 # A time of day this little before the recording begins means its beginning, not the next day.
@@ -28,10 +27,10 @@ class Bound:
             if re.match(r"[0-9]{1,2}:", text):
                 clock = time.fromisoformat(text if text[2] == ":" else f"0{text}")
                 return cls(
-                    "time of day", _since_1970(datetime.combine(_EPOCH, clock)) % DAY_NANOSECONDS
+                    "time of day", since_1970(datetime.combine(EPOCH, clock)) % DAY_NANOSECONDS
                 )
             if 1970 <= (moment := datetime.fromisoformat(text)).year < 2200:
-                return cls("date", _since_1970(moment))
+                return cls("date", since_1970(moment))
         except (ValueError, IndexError):
             pass
         forms = "seconds into the recording (90), 07:35:56 or 2016-05-05T07:35:56"
@@ -46,14 +45,6 @@ class Bound:
         if self.kind == "date":
             return self.nanoseconds
         return earliest + (self.nanoseconds - earliest) % DAY_NANOSECONDS
-
-
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-
-
-def _since_1970(moment: datetime) -> int:
-    elapsed = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH
-    return elapsed.days * DAY_NANOSECONDS + elapsed.seconds * SECOND + elapsed.microseconds * 1000
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import numpy as np
 from atcap.analysis.measures import Distribution, Json, coarsened, figure, tally, weighted_quantile
 from atcap.analysis.records import NONE, Records
 from captures.arrays import Floats, Ints, Mask, places
-from captures.recordings import DAY, Odometer
+from captures.recordings import Odometer
+from captures.times import DAY
 
 NORTH, SECTOR = 1, 2  # message types of CAT002 and CAT034
 TURN = 256  # steps of a sector number

@@ -9,7 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from atcap.analysis.measures import Json, figure
 from captures.arrays import Floats
 from captures.batch import Batch
-from captures.recordings import DAY, Odometer
+from captures.recordings import Odometer
+from captures.times import DAY
 
 CLOCKS = {
     "capture": "capture time, UTC",

@@ -12,7 +12,7 @@ import numpy as np
 from atcap.analysis.clock import Times
 from captures.arrays import Floats, Ints, Mask, groups, numbers, places
 from captures.batch import Batch, Flow
-from captures.recordings import DAY
+from captures.times import DAY
 from dissectors.asterix.table import RecordTable
 from dissectors.asterix.times import sources
 from dissectors.columns.table import Table

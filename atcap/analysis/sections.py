@@ -17,8 +17,8 @@ from atcap.analysis.wording import (
     rate,
     share,
 )
-from captures.recordings import DAY
 from captures.text import counted
+from captures.times import DAY
 
 SHOWN_SILENCES = 5  # of one sensor
 SHOWN_STATES = 60

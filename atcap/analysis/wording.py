@@ -3,7 +3,7 @@
 import datetime
 
 from atcap.analysis.clock import FIRST_TRUE_TIME
-from captures.recordings import DAY
+from captures.times import DAY
 
 NOTHING = "-"
 

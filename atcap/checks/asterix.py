@@ -5,7 +5,8 @@ import numpy as np
 from atcap.checks.ledger import Ledger
 from atcap.checks.mandatory import check_items
 from atcap.checks.values import ValueRules, check_values
-from captures.batch import NO_TIME, SECOND
+from captures.batch import NO_TIME
+from captures.times import SECOND
 from dissectors.asterix.table import RecordTable
 from dissectors.asterix.times import sources
 

@@ -10,7 +10,8 @@ from atcap.checks.exchanges import MOST_WAITING, Exchanges, Request
 from atcap.checks.ledger import Ledger, sac_sic
 from atcap.checks.structure import Losses
 from captures.arrays import Floats, Ints, places
-from captures.recordings import DAY, Odometer
+from captures.recordings import Odometer
+from captures.times import DAY
 from dissectors.asterix.layers.cat017 import MESSAGE_TYPES
 from dissectors.asterix.times import sources
 from dissectors.columns.table import Table

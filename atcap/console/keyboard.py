@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-TURN = 0.05  # seconds between looks at whether to stop
+POLL = 0.05  # seconds between looks at whether to stop
 
 if sys.platform == "win32":
     import msvcrt
@@ -19,7 +19,7 @@ if sys.platform == "win32":
     class _Keyboard:
         def pressed(self) -> list[str]:
             if not msvcrt.kbhit():
-                time.sleep(TURN / 5)
+                time.sleep(POLL / 5)
                 return []
             key = msvcrt.getwch()
             return [_ARROWS.get(msvcrt.getwch(), "") if key in "\0\xe0" else key]
@@ -52,10 +52,10 @@ else:
         def pressed(self) -> list[str]:
             with suppress(OSError, termios.error):  # the terminal has hung up
                 if not _is_ours():
-                    time.sleep(TURN)
+                    time.sleep(POLL)
                 elif termios.tcgetattr(0)[3] & termios.ICANON:  # as a shell leaves it after Ctrl-Z
                     tty.setcbreak(0, termios.TCSANOW)
-                elif select.select([0], [], [], TURN)[0] and _is_ours():
+                elif select.select([0], [], [], POLL)[0] and _is_ours():
                     typed = os.read(0, 1024).decode(errors="replace")
                     return [plain or _ARROWS.get(end, "") for end, plain in _KEY.findall(typed)]
             return []

@@ -11,7 +11,7 @@ from atcap.analysis.positions import EARTH_RADIUS, Site, Sites, on_earth
 from atcap.analysis.records import NONE
 from atcap.evaluation.reports import Columns, Points, Reports
 from captures.arrays import Floats, Mask
-from captures.recordings import DAY
+from captures.times import DAY
 
 STEP_BACK = 30.0  # seconds; a smaller one is only disorder
 STALE = 120.0  # seconds between a report's time and its neighbours'

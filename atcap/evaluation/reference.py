@@ -14,7 +14,7 @@ from atcap.evaluation.intake import Frame
 from atcap.evaluation.linking import LEVEL_NOISE
 from atcap.evaluation.reports import Reports
 from captures.arrays import Floats, Ints, Mask, places
-from captures.recordings import DAY
+from captures.times import DAY
 from dissectors.decoding.chunk import Chunk
 
 MARGIN = 60.0  # seconds of reference kept on each side of the reports

@@ -14,7 +14,8 @@ from atcap.analysis.motion import has_targets, in_si
 from atcap.analysis.positions import Positions, positions
 from atcap.analysis.records import NONE, role_integers, times_of_day, track_numbers
 from captures.arrays import Floats, Ints, Mask, groups
-from captures.batch import NO_TIME, SECOND
+from captures.batch import NO_TIME
+from captures.times import SECOND
 from dissectors.columns.table import Table
 from dissectors.vocabulary.units import FLIGHT_LEVEL
 

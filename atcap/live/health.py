@@ -8,8 +8,8 @@ import numpy as np
 
 from atcap.analysis.measures import Distribution
 from captures.arrays import Floats
-from captures.batch import SECOND
 from captures.text import counted
+from captures.times import SECOND
 from dissectors.columns.table import Table
 from dissectors.decoding.chunk import Chunk
 from dissectors.decoding.sources import sources

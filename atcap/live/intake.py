@@ -5,13 +5,14 @@ import time
 from collections import deque
 from collections.abc import Iterator
 
-from captures.batch import SECOND, Flow
+from captures.batch import Flow
 from captures.feeds import SAMPLING, Arrival, Feeds
+from captures.times import SECOND
 from dissectors.decoding.decoder import SAMPLE_PAYLOADS
 from dissectors.decoding.streams import MOST_FLOWS
 from replay.link.peer import LinkFeed
 
-TURN = 0.05  # seconds between looks at whether to stop
+POLL = 0.05  # seconds between looks at whether to stop
 BACKLOG = 32 << 20  # bytes that may wait to be decoded; past that the sockets fill, and count drops
 BOOKKEEPING = 256
 MOST_AT_ONCE = 1 << 12
@@ -43,7 +44,7 @@ class Intake:
         try:
             while not self._feed.ended:
                 left = 0 if self._stopped else max(self._until - time.monotonic(), 0)
-                self._add(self._poll(min(left, TURN)))
+                self._add(self._poll(min(left, POLL)))
                 if not left:
                     break
             for _ in range(BACKLOG >> 16):  # what the sockets still hold arrived in time
@@ -83,13 +84,13 @@ class Intake:
         """What has come since the last time; now and then nothing."""
         while not self._ended or self._waiting:
             if not self._waiting:
-                self._news.wait(TURN)
+                self._news.wait(POLL)
             self._news.clear()
             taken = self._take()
             if any(arrival.flow not in self._seen for arrival in taken):
                 until = time.monotonic() + SAMPLING
                 while len(taken) < SAMPLE_PAYLOADS and time.monotonic() < until and not self._ended:
-                    time.sleep(TURN / 5)
+                    time.sleep(POLL / 5)
                     taken += self._take()
                 self._seen = self._seen if len(self._seen) < MOST_FLOWS else set()
                 self._seen.update(arrival.flow for arrival in taken)

@@ -10,10 +10,10 @@ from typing import Any
 from scapy.config import conf
 from scapy.packet import Packet
 
-from captures.batch import SECOND
 from captures.diagnoses import InputError
 from captures.frames import LARGEST_DATAGRAM, UNADDRESSED, ethernet_frame
 from captures.source import Input
+from captures.times import SECOND
 from captures.writers import PcapngWriter
 from dissectors.asterix.layers.block import AsterixBlock
 from dissectors.asterix.layers.record import Record

@@ -11,8 +11,8 @@ from atcap.live.keywords import parsed
 from atcap.live.objects import Source, as_inputs
 from atcap.live.planning import make_plan
 from atcap.live.replaying import dry_run, has_lost_anything, summary_lines
-from captures.batch import SECOND
 from captures.diagnoses import Diagnoses, Diagnosis
+from captures.times import SECOND
 from replay.session import Session
 
 LOG = logging.getLogger("atcap")

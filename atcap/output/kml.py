@@ -13,8 +13,8 @@ from atcap.analysis.positions import Sites
 from atcap.console.terminal import say
 from atcap.output.request import Watching
 from atcap.output.trajectories import Trajectories, Trajectory
-from captures.recordings import DAY
 from captures.text import printable
+from captures.times import DAY
 from dissectors.vocabulary.units import FLIGHT_LEVEL
 
 NO_DATE = datetime(1970, 1, 1, tzinfo=UTC)

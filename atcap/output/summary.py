@@ -9,10 +9,10 @@ from atcap.output import words
 from atcap.output.lines import Output
 from atcap.output.words import NOTHING, Words, encoded, first_of, joined, padded
 from captures.text import printable
+from captures.times import DAY
 from dissectors.columns.table import Instances, Table
 from dissectors.decoding.chunk import Chunk
 from dissectors.vocabulary import Code, Element
-from dissectors.vocabulary.elements import DAY
 
 # Each word begins with the space before it, so that a blank value differs from none.
 Spell = Callable[[Instances, str], Words]

@@ -12,8 +12,8 @@ from atcap.analysis.records import MOST_SENSORS, NONE, Register, source_name
 from atcap.analysis.trajectories import LONGEST_GAP, TARGET, joined, with_targets
 from atcap.console.terminal import say
 from atcap.output.request import Watching
-from captures.recordings import DAY
 from captures.text import counted
+from captures.times import DAY
 from dissectors.columns.table import TIME_LAYOUT
 from dissectors.decoding.chunk import Chunk
 

@@ -15,8 +15,8 @@ from atcap.analysis.statistics import Statistics
 from atcap.analysis.wording import moment
 from atcap.report.drawing import COLOURS, INCHES, INK, Picture, colour, data_uri, legend, new_axes
 from captures.arrays import Floats
-from captures.recordings import DAY
 from captures.text import printable
+from captures.times import DAY
 
 SHORTEST = 3.0  # seconds that make a chart
 FEWEST_POINTS, MOST_POINTS = 24, 120

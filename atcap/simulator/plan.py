@@ -4,8 +4,7 @@ import random
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from captures.batch import SECOND
-from dissectors.vocabulary.elements import DAY
+from captures.times import DAY, SECOND
 
 CLOCK_TICKS = 128  # in a second of ASTERIX's time of day
 

@@ -13,7 +13,7 @@ from atcap.simulator.flights import Identity, Position
 from atcap.simulator.routes import Route, Waypoint
 from atcap.simulator.sheets import Row
 from captures.diagnoses import InputError
-from captures.recordings import DAY
+from captures.times import DAY
 from dissectors.vocabulary.units import FOOT
 
 Value = TypeVar("Value")

@@ -7,12 +7,13 @@ import numpy as np
 
 from captures import network
 from captures.arrays import Ints, joined
-from captures.batch import NO_TIME, SECOND, Batch, Flow
+from captures.batch import NO_TIME, Batch, Flow
 from captures.diagnoses import Diagnoses, InputError
 from captures.pasted.pieces import Extent, Piece
 from captures.pasted.shapes import frame_of, is_blocks
 from captures.pcap import Packets, is_pcap
 from captures.pcapng import is_pcapng
+from captures.times import SECOND
 
 PASTED, PLAIN = Flow("recording"), Flow("file")
 

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable
 from datetime import date
 from typing import NamedTuple
 
-from captures.batch import SECOND
+from captures.times import DAY_NANOSECONDS, SECOND
 
-DAY = 86400 * SECOND
 NEAR_THE_START = 120  # characters of a line in which a time is looked for, as at its end
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 # Hours east of Greenwich. Names with several meanings, such as CST and IST, are left out.
@@ -113,10 +112,14 @@ class Times:
         seconds = (hour * 60 + int(match["minute"]) - east) * 60 + int(match["s"])
         time = seconds * SECOND + _fraction((match["fraction"] or "") + (match["micro"] or ""))
         if day := self._date(match):
-            return Moment((day - date(1970, 1, 1)).days * DAY + time)
-        time %= DAY
+            return Moment((day - date(1970, 1, 1)).days * DAY_NANOSECONDS + time)
+        time %= DAY_NANOSECONDS
         if self._last is not None:  # it counts on past midnight
-            time += max(self._last - time + DAY // 2, 0) // DAY * DAY
+            time += (
+                max(self._last - time + DAY_NANOSECONDS // 2, 0)
+                // DAY_NANOSECONDS
+                * DAY_NANOSECONDS
+            )
         self._last = time
         return Moment(time, is_time_of_day=True)
 

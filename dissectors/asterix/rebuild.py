@@ -8,7 +8,7 @@ import numpy as np
 from captures.arrays import Ints, Mask, places
 from captures.batch import Batch
 from captures.diagnoses import InputError
-from captures.recordings import DAY
+from captures.times import DAY
 from dissectors.asterix import wrapping
 from dissectors.asterix.layers.block import HEADER
 from dissectors.asterix.table import RecordTable

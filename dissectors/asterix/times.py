@@ -3,11 +3,11 @@
 import numpy as np
 
 from captures.arrays import Floats, Ints, groups
+from captures.times import DAY
 from dissectors.asterix.table import RecordTable
 from dissectors.columns.table import Table
 from dissectors.decoding.calendar import completed
 from dissectors.decoding.sources import sources as sources
-from dissectors.vocabulary.elements import DAY
 
 TRUNCATED, REFERENCE = "cat001", "cat002"
 PERIOD = 512  # seconds that I001/141 counts before it wraps

@@ -80,9 +80,3 @@ class Instances:
         from dissectors.columns.series import as_series
 
         return as_series(self._node, shown)
-
-    def by_record(self, values: pl.Series) -> pl.Series:
-        """One value for each instance, as a column of the table. Not for fields inside lists."""
-        from dissectors.columns.series import spread
-
-        return spread(values, self._node.records, len(self._root))

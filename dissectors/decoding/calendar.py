@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 
 from captures.arrays import Floats, Ints
-from captures.batch import NO_TIME, SECOND, Batch
-from captures.recordings import DAY, Odometer
+from captures.batch import NO_TIME, Batch
+from captures.recordings import Odometer
+from captures.times import DAY, SECOND
 from dissectors.columns.table import Table
 
 

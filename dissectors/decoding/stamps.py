@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from captures.arrays import Floats, Ints
-from captures.batch import SECOND
-from captures.recordings import DAY
+from captures.times import DAY, SECOND
 from dissectors.columns.names import walk
 from dissectors.columns.table import Table
 from dissectors.decoding.calendar import completed

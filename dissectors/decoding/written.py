@@ -8,11 +8,12 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from captures.batch import NO_TIME, SECOND, Batch, Flow
+from captures.batch import NO_TIME, Batch, Flow
 from captures.diagnoses import Diagnoses, InputError
 from captures.endpoints import as_address, host_and_port
 from captures.json_objects import Parsed, read_objects
 from captures.source import Source
+from captures.times import since_1970
 from dissectors import registry
 from dissectors.columns.names import nearest
 from dissectors.columns.table import CONTEXT
@@ -23,7 +24,6 @@ from dissectors.vocabulary.wire import FieldError
 MOST_IN_A_FRAME = 1 << 16
 # A recorder's clock this near to the first record's own time shows the time of day.
 NEAR = 600
-_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
 
 class _Origin(NamedTuple):
@@ -46,8 +46,7 @@ def _time(text: str) -> int:
         moment = None
     if not moment or not 1970 <= moment.year < 2200:
         raise FieldError(f"cannot hold {text!r:.40}: write it as 2024-06-01T12:00:00.25Z", "time")
-    since = (moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)) - _EPOCH
-    return since // datetime.timedelta(microseconds=1) * (SECOND // 1_000_000)
+    return since_1970(moment)
 
 
 def _end(name: str, text: str) -> tuple[str, int]:

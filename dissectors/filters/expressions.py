@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from lark import Token
 
-from captures.batch import SECOND
 from captures.diagnoses import InputError
+from captures.times import SECOND
 from dissectors.columns.table import Table
 from dissectors.filters import fields, literals
 from dissectors.filters.grammar import deeper, source

@@ -11,8 +11,9 @@ from typing import Any
 
 import polars as pl
 
-from captures.batch import SECOND, endpoint
+from captures.batch import endpoint
 from captures.diagnoses import InputError
+from captures.times import SECOND
 from dissectors.filters.operands import NUMBERS, Kind, Operand, each_distinct
 from dissectors.vocabulary import Address, Code, Label, Octal, Opaque, Rest
 from dissectors.vocabulary.elements import Digits

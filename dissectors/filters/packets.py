@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from captures.arrays import Ints
-from captures.batch import NO_TIME, SECOND, Flow, host_text
+from captures.batch import NO_TIME, Flow, host_text
+from captures.times import SECOND
 from dissectors.columns.table import Table
 from dissectors.filters.operands import Kind, Operand, Values, each_distinct
 

@@ -11,13 +11,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from captures.text import printable
+from captures.times import DAY
 from dissectors.vocabulary.field import ABSENT, Exact, LayerField, unwrap
 from dissectors.vocabulary.wire import BitWriter, Cursor, FieldError
 
 if TYPE_CHECKING:
     from dissectors.vocabulary.layer import Layer
 
-DAY = 86400
 # The column decoder reads a number, at any bit offset, from one 64-bit word.
 WIDEST_NUMBER = 56
 

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from captures.times import DAY
 from dissectors.vocabulary.dependent import Choice
-from dissectors.vocabulary.elements import DAY, Spare, TimeOfDay
+from dissectors.vocabulary.elements import Spare, TimeOfDay
 from dissectors.vocabulary.field import LayerField, unwrap
 from dissectors.vocabulary.layer import Layer
 from dissectors.vocabulary.sequences import Repetitive

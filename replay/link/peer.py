@@ -10,11 +10,12 @@ from dataclasses import replace
 from typing import Any
 
 from captures import sockets
-from captures.batch import SECOND, Batch
+from captures.batch import Batch
 from captures.diagnoses import Diagnoses, InputError
 from captures.endpoints import Endpoint
 from captures.feeds import Arrival, Losses, Receiver, bound_place
 from captures.text import counted
+from captures.times import SECOND
 from dissectors.cidin import line
 from dissectors.cidin.decode import LINE_FORMAT
 from replay.clock import Clock
@@ -23,7 +24,7 @@ from replay.link.lapb import Link, LinkSettings, State, link_data
 from replay.outlets import Outlet, Send, Stop, connection
 from replay.parcel import Parcel
 
-TURN = 0.1  # seconds between looks at anything but the socket
+POLL = 0.1  # seconds between looks at anything but the socket
 READS_IN_TURN = 64
 
 
@@ -143,7 +144,7 @@ class LinkOutlet(Outlet, Clock):
         self._peer = Peer(opened, self._place, self._link, self._line_rate, self._saboteur)
         self._link.connect()
         while self._link.state is not State.UP:
-            self._run(TURN)
+            self._run(POLL)
 
     def _run(self, seconds: float) -> None:
         assert self._peer
@@ -156,14 +157,14 @@ class LinkOutlet(Outlet, Clock):
 
     def wait_until(self, deadline: int) -> int:
         while (now := self.now()) < deadline:
-            self._run(min((deadline - now) / SECOND, TURN))
+            self._run(min((deadline - now) / SECOND, POLL))
         return now
 
     def load(self, batch: Batch, stop: Stop) -> Send:
         def send(first: int, last: int) -> int:
             while self._link.unsent:
                 stop()
-                self._run(TURN)
+                self._run(POLL)
             self._link.send(link_data(batch.payload(first)))
             self._run(0)
             return 1
@@ -175,12 +176,12 @@ class LinkOutlet(Outlet, Clock):
             return
         while self._link.unacknowledged:
             stop()
-            self._run(TURN)
+            self._run(POLL)
         self._link.disconnect()
         with suppress(InputError):  # all is acknowledged, so a peer that has left costs nothing
             while self._link.state is not State.DOWN:
                 stop()
-                self._run(TURN)
+                self._run(POLL)
         if self._link.failure:
             self._diagnoses.note("link-not-released", f"{self._place}: {self._link.failure}")
         if self._link.counts["resets"]:
@@ -246,7 +247,7 @@ class LinkFeed:
         # The caller may still need our last acknowledgement, or an answer to its DISC.
         until = time.monotonic() + 1
         while self._peer and self.link.state is State.UP and time.monotonic() < until:
-            self.poll(TURN, busy=True)
+            self.poll(POLL, busy=True)
         for opened in (self._server, self._peer and self._peer.receiver.socket):
             if opened:
                 opened.close()

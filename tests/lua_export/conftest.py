@@ -12,6 +12,7 @@ import pytest
 from dissectors.decoding.settings import Settings
 from lua_export import plugin
 from lua_export.comparison import TreeReader
+from lua_export.install import put
 from lua_export.presets import Presets
 from tests.support import tool
 
@@ -79,7 +80,7 @@ class Wireshark:
         """What tshark prints for a capture's bytes. A script that fails still exits with 0."""
         path = self.folder / "capture.pcap"
         path.write_bytes(capture)
-        script = script or plugin.write_plugin(self.folder, presets or Presets())
+        script = script or put(plugin.plugin_text(presets or Presets()), self.folder)
         command = [self.program, "-n", "-r", path, "-X", f"lua_script:{script}", *options]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         assert [line for line in done.stderr.splitlines() if "Running as user" not in line] == []

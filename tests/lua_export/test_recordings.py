@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 import pytest
 
 from lua_export import plugin
+from lua_export.install import put
 from lua_export.presets import Presets
 from tests.support import ROOT, SAMPLES, saved, tool, udp_frame, udp_pcap
 
@@ -61,7 +62,7 @@ KINDS = {
 @pytest.fixture
 def opened(wireshark, tmp_path):
     """tshark's rows for a file, and its complaints."""
-    script = plugin.write_plugin(tmp_path, Presets())
+    script = put(plugin.plugin_text(Presets()), tmp_path)
 
     def run(data, *options, fields=("cat048.i040.rho",), name="input"):
         command = [wireshark.program, "-r", saved(tmp_path, data, name), "-Tfields", *options]

@@ -10,10 +10,11 @@ import pytest
 
 import atcap as api
 from atcap.live.health import Health
-from captures.batch import SECOND, Flow
+from captures.batch import Flow
 from captures.diagnoses import Diagnoses
 from captures.feeds import Arrival, as_batch
 from captures.rotation import set_aside
+from captures.times import SECOND
 from dissectors.decoding.decoder import Decoder
 from dissectors.decoding.settings import Settings
 from tests.replay.support import (

@@ -6,7 +6,7 @@ from atcap.analysis.records import MOST_SENSORS, SERVICE_MESSAGES, times_of_day
 from atcap.checks.ledger import Ledger
 from atcap.checks.plausibility.reports import POSITION_ROLES, item_of
 from captures.arrays import Floats, Ints, Mask
-from captures.recordings import DAY
+from captures.times import DAY
 from dissectors.columns.table import Table
 
 # Reports leave a sensor out of order by up to a slow scan; north and sector messages do not.
