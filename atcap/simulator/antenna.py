@@ -70,7 +70,7 @@ class Antenna:
         azimuth = self.polar(flight.position(since))[1]
         time = since + (self.time_at(0, azimuth) - since) % self.period - self.period
         while True:
-            time += self.period
+            before, time = time, time + self.period
             # The aircraft has moved since the beam last met it; overhead, by a wide angle.
             for _ in range(CHASES):
                 moved = self.polar(flight.position(time))[1]
@@ -78,6 +78,10 @@ class Antenna:
                 time += angle / 360 * self.period
                 if abs(angle) < AZIMUTH_ERROR:
                     break
+            if time < before + self.period / 100:  # straight overhead, the chase can go back
+                time = before + self.period
+                azimuth = (time - self.north) / self.period % 1 * 360
+                continue
             if time >= until:
                 return
             if time >= since:

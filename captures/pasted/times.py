@@ -115,11 +115,8 @@ class Times:
             return Moment((day - date(1970, 1, 1)).days * DAY_NANOSECONDS + time)
         time %= DAY_NANOSECONDS
         if self._last is not None:  # it counts on past midnight
-            time += (
-                max(self._last - time + DAY_NANOSECONDS // 2, 0)
-                // DAY_NANOSECONDS
-                * DAY_NANOSECONDS
-            )
+            days = max(self._last - time + DAY_NANOSECONDS // 2, 0) // DAY_NANOSECONDS
+            time += days * DAY_NANOSECONDS
         self._last = time
         return Moment(time, is_time_of_day=True)
 

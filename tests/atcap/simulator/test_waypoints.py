@@ -1,5 +1,7 @@
 """`simulate radar --flights`: the user's waypoints, as spreadsheets save them."""
 
+from itertools import pairwise
+
 import pytest
 from pyproj import Geod
 from pytest import approx
@@ -107,3 +109,11 @@ def test_the_table_is_never_overwritten(atcap, tmp_path):
     table = saved(tmp_path, TABLE.encode())
     assert atcap("simulate", "radar", "--flights", table, "-w", table).code == 2
     assert table.read_text() == TABLE
+
+
+def test_a_flight_may_begin_straight_over_the_radar(fly, decoded):
+    table = b"time,code,lat,lon,alt m\n0.000001,17,47,2.5,900\n17,17,47.01,2.5,950\n"
+    times = [each["tod"] for each in decoded(fly(table, "--duration", 20), "-Y", "cat048")]
+    turns = [later - earlier for earlier, later in pairwise(times)]
+    # Overhead it has no azimuth. Then it flies north, and is met once in each turn of 4 s.
+    assert min(turns) > 0 and turns[-3:] == approx([4, 4, 4], abs=0.1)
