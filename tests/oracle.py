@@ -119,7 +119,7 @@ def assert_agrees(ours, theirs, path=""):
             number = "".join(f"{ours[k]:x}" for k in ("bds1", "bds2") if k in ours)
             assert int(ours["mbdata"] + number, 16) == theirs, path
             return
-        assert ours.keys() == theirs.keys(), path
+        assert ours.keys() == theirs.keys(), f"{path}: {ours.keys() ^ theirs.keys()}"
         for key in ours:
             assert_agrees(ours[key], theirs[key], f"{path}.{key}")
     elif isinstance(ours, list):

@@ -71,9 +71,10 @@ def test_both_engines_agree(category, edition):
 )
 def test_libasterix_agrees_but_for_the_corrections(category, edition):
     layer = uncorrected_class(category, edition)
+    readings = [field.name for field in layer.declared if isinstance(field, Reading)]  # ours alone
     for block in random_blocks(layer):
         ours = [record.to_dict() for record in read_records(layer, block).records]
-        ours = [{name: item for name, item in each.items() if name != "ref"} for each in ours]
+        ours = [{name: each[name] for name in each if name not in readings} for each in ours]
         oracle.assert_agrees(ours, oracle.parse_records(category, edition, block[3:]))
 
 
