@@ -143,11 +143,10 @@ def track_numbers(table: Table) -> Ints:
 def _items(table: Table) -> Ints:
     bits = np.zeros(len(table), np.int64)
     if isinstance(table, RecordTable):
-        for bit, name in enumerate(item_names(table.layer)):
-            for found in table.instances(f"{table.protocol}.{name}", holders=True):
-                bits[found.records] |= 1 << bit
-            if name == "i010" and table.source_at is not None:  # taken from its block, not sent
-                bits[table.source_at >= 0] &= ~(1 << bit)
+        names = item_names(table.layer)
+        for name, rows in table.items_sent():
+            if name in names:
+                bits[rows] |= 1 << names.index(name)
     return bits
 
 

@@ -167,6 +167,13 @@ class RecordTable(Table):
             return super().outlines()
         return replace(self, source_at=None).outlines()
 
+    def items_sent(self) -> Iterator[tuple[str, Ints | slice]]:
+        """Each item's name and the rows whose FSPEC announces it, without looking inside it."""
+        root = self.roots[self.protocol]
+        assert isinstance(root, RecordItems)
+        for item, place in root.placed:
+            yield item.name, slice(None) if place.rows is None else place.rows
+
     def surplus(self) -> Iterator[tuple[str, Node]]:
         """The nodes of bytes beyond the edition, found without decoding fixed items."""
 
