@@ -10,8 +10,8 @@ from atcap.analysis.measures import Json, figure, tally
 from atcap.analysis.records import NONE, TRACK_DATA, role_integers, source_name
 from atcap.checks.cat017 import CANCEL, MOVE, REQUEST, STOP, destinations, states
 from captures.arrays import Floats, groups, places
-from dissectors.asterix.times import sources
 from dissectors.columns.table import Table
+from dissectors.decoding.sources import sources
 
 if TYPE_CHECKING:
     from dissectors.coverage.model import CoverageMap

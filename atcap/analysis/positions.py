@@ -16,8 +16,8 @@ from atcap.analysis.records import NONE, role_integers, times_of_day, track_numb
 from atcap.maps.earth import WGS84
 from captures.arrays import Floats, Ints, Mask, groups, places
 from captures.diagnoses import InputError
-from dissectors.asterix.times import sources
 from dissectors.columns.table import Table
+from dissectors.decoding.sources import sources
 from dissectors.vocabulary.units import FLIGHT_LEVEL
 
 if TYPE_CHECKING:

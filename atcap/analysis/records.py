@@ -14,9 +14,9 @@ from captures.arrays import Floats, Ints, Mask, groups, numbers, places
 from captures.batch import Batch, Flow
 from captures.times import DAY
 from dissectors.asterix.table import RecordTable
-from dissectors.asterix.times import sources
 from dissectors.columns.table import Table
 from dissectors.decoding.chunk import Chunk
+from dissectors.decoding.sources import sources
 from dissectors.vocabulary import Layer, Reading
 
 Key = TypeVar("Key", bound=Hashable)

@@ -8,7 +8,7 @@ from atcap.checks.values import ValueRules, check_values
 from captures.batch import NO_TIME
 from captures.times import SECOND
 from dissectors.asterix.table import RecordTable
-from dissectors.asterix.times import sources
+from dissectors.decoding.sources import sources
 
 OUTSIDE_PART_1 = (1, 2, 8)  # 1.2.8
 OWN_SOURCE_RULE = 242

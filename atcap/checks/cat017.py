@@ -13,9 +13,9 @@ from captures.arrays import Floats, Ints, places
 from captures.recordings import Odometer
 from captures.times import DAY
 from dissectors.asterix.layers.cat017 import MESSAGE_TYPES
-from dissectors.asterix.times import sources
 from dissectors.columns.table import Table
 from dissectors.coverage.layers import LAST_STATE
+from dissectors.decoding.sources import sources
 
 NETWORK, TRACK, REQUEST, STOP, CANCEL, STOPPED = 0, 10, 20, 21, 22, 23
 SEGMENT, LAST_SEGMENT, REPLY, LAST_REPLY = 30, 31, 32, 33

@@ -13,8 +13,8 @@ from dissectors.asterix import catalogue
 from dissectors.asterix.editions import faults
 from dissectors.asterix.senders import ANNOUNCING
 from dissectors.asterix.table import RecordTable
-from dissectors.asterix.times import sources
 from dissectors.columns.table import Table
+from dissectors.decoding.sources import sources
 from dissectors.vocabulary import LayerField
 from dissectors.vocabulary.sparse import Surplus
 

@@ -10,8 +10,8 @@ from atcap.checks.rules import RULES, Rule
 from captures.arrays import Ints, Mask, places
 from captures.diagnoses import KEPT_FRAMES, MOST_KINDS
 from captures.text import printable
-from dissectors.asterix.times import sources
 from dissectors.columns.table import Instances, Table
+from dissectors.decoding.sources import sources
 
 KEPT_SOURCES = 10
 # The words for a case, or a function that gives them from its place.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import BinaryIO
 from xml.sax.saxutils import escape
 
@@ -14,10 +14,9 @@ from atcap.console.terminal import say
 from atcap.output.request import Watching
 from atcap.output.trajectories import Trajectories, Trajectory
 from captures.text import printable
-from captures.times import DAY
+from captures.times import DAY, EPOCH
 from dissectors.vocabulary.units import FLIGHT_LEVEL
 
-NO_DATE = datetime(1970, 1, 1, tzinfo=UTC)
 HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <kml xmlns="http://www.opengis.net/kml/2.2" xmlns:gx="http://www.google.com/kml/ext/2.2">
 <Document>
@@ -59,7 +58,7 @@ class Placemarks:
             return None
         self.lacks_dates = True
         seconds = np.unwrap(np.array(path.tods, float), period=DAY).tolist()
-        moments = (NO_DATE + timedelta(seconds=each) for each in seconds)
+        moments = (EPOCH + timedelta(seconds=each) for each in seconds)
         return [each.isoformat(timespec="milliseconds").replace("+00:00", "Z") for each in moments]
 
     def write(self, path: Trajectory) -> None:
@@ -93,4 +92,4 @@ def kml_output(stream: BinaryIO, sites: Sites) -> Iterator[Watching]:
     trajectories.finish()
     stream.write(b"</Document>\n</kml>\n")
     if placemarks.lacks_dates:
-        say(f"the records have no date, so their times are on {NO_DATE.date()}; --date gives one")
+        say(f"the records have no date, so their times are on {EPOCH.date()}; --date gives one")

@@ -2,9 +2,9 @@
 
 import random
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
-from captures.times import DAY, SECOND
+from captures.times import DAY, EPOCH, SECOND
 
 CLOCK_TICKS = 128  # in a second of ASTERIX's time of day
 
@@ -26,7 +26,7 @@ class Plan:
 
     @property
     def _epoch_seconds(self) -> int:
-        return (self.start - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(seconds=1)
+        return (self.start - EPOCH) // timedelta(seconds=1)
 
     def time_of_day(self, time: float) -> float:
         ticks = round((self._epoch_seconds % DAY + time) * CLOCK_TICKS)

@@ -14,8 +14,8 @@ from dissectors.asterix.editions import TELLING_BLOCKS, UNNAMED, Editions, Sende
 from dissectors.asterix.layers.block import HEADER
 from dissectors.asterix.layers.record import Record
 from dissectors.asterix.table import Blocks, RecordTable, find_records
-from dissectors.asterix.times import sources
 from dissectors.columns.chains import Chains, fx_run_end
+from dissectors.decoding.sources import sources
 
 ANNOUNCING = (242, 247)
 MOST_NAMED = 3

@@ -7,7 +7,7 @@ from captures.times import DAY
 from dissectors.asterix.table import RecordTable
 from dissectors.columns.table import Table
 from dissectors.decoding.calendar import completed
-from dissectors.decoding.sources import sources as sources
+from dissectors.decoding.sources import sources
 
 TRUNCATED, REFERENCE = "cat001", "cat002"
 PERIOD = 512  # seconds that I001/141 counts before it wraps

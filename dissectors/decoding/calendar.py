@@ -8,7 +8,7 @@ import numpy as np
 from captures.arrays import Floats, Ints
 from captures.batch import NO_TIME, Batch
 from captures.recordings import Odometer
-from captures.times import DAY, SECOND
+from captures.times import DAY, DAY_NANOSECONDS, SECOND
 from dissectors.columns.table import Table
 
 
@@ -20,7 +20,7 @@ class Calendar:
     """Takes dates from capture times, or counts them on from the `first` day."""
 
     def __init__(self, first: date | None) -> None:
-        self._midnight = (first - date(1970, 1, 1)).days * DAY * SECOND if first else None
+        self._midnight = (first - date(1970, 1, 1)).days * DAY_NANOSECONDS if first else None
         self._midnights = Odometer(DAY)
 
     def dated(self, batch: Batch) -> Batch:

@@ -10,8 +10,8 @@ import numpy as np
 from atcap.analysis.records import MOST_SENSORS, Numbering
 from atcap.checks.ledger import sac_sic
 from captures.arrays import Floats, Ints, Mask, groups, places
-from dissectors.asterix.times import sources
 from dissectors.columns.table import Table
+from dissectors.decoding.sources import sources
 
 METRES_A_DEGREE = 111_195.0
 
